@@ -1,0 +1,129 @@
+//! The one error type: a cause, and where known a fix and the key or byte at fault.
+
+use serde::{Deserialize, Serialize};
+use std::any::Any;
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// A result with pcdc's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, in words for the user.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Details {
+    invalid: bool,
+    cause: String,
+    fix: Option<String>,
+    key: Option<String>,
+    byte: Option<usize>,
+}
+
+impl Error {
+    /// The call, the manifest or an input file is wrong. The command exits 2.
+    pub fn invalid(cause: impl fmt::Display) -> Self {
+        let mut error = Self::failed(cause);
+        error.0.invalid = true;
+        error
+    }
+
+    /// A run or a check failed. The command exits 1.
+    pub fn failed(cause: impl fmt::Display) -> Self {
+        Self(Box::new(Details { cause: cause.to_string(), ..Details::default() }))
+    }
+
+    /// Adds what the user can do about it.
+    #[must_use]
+    pub fn fix(mut self, fix: impl fmt::Display) -> Self {
+        self.0.fix = Some(fix.to_string());
+        self
+    }
+
+    /// Blames one of the part's keys, so that the message points at its line in the manifest.
+    #[must_use]
+    pub fn at_key(mut self, key: impl Into<String>) -> Self {
+        self.0.key = Some(key.into());
+        self
+    }
+
+    /// Blames a byte of the batch being mapped, so that the message names its file and line.
+    #[must_use]
+    pub fn at_byte(mut self, offset: usize) -> Self {
+        self.0.byte = Some(offset);
+        self
+    }
+
+    /// Puts `context` and a colon before the cause.
+    #[must_use]
+    pub fn context(mut self, context: impl fmt::Display) -> Self {
+        self.0.cause = format!("{context}: {}", self.0.cause);
+        self
+    }
+
+    /// Whether this was made by [`Error::invalid`].
+    pub fn is_invalid(&self) -> bool {
+        self.0.invalid
+    }
+
+    /// The message without the fix.
+    pub fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
+    /// The key given to [`Error::at_key`].
+    pub fn key(&self) -> Option<&str> {
+        self.0.key.as_deref()
+    }
+
+    /// The offset given to [`Error::at_byte`].
+    pub fn byte(&self) -> Option<usize> {
+        self.0.byte
+    }
+
+    /// Rewrites the cause, which then accounts for the blamed key.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn located(mut self, cause: String) -> Self {
+        (self.0.cause, self.0.key) = (cause, None);
+        self
+    }
+
+    /// Runs `work`, and turns its panic into an error.
+    #[doc(hidden)]
+    pub fn catch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(Self::from_panic(&*panic)))
+    }
+
+    #[doc(hidden)]
+    pub fn from_panic(panic: &(dyn Any + Send)) -> Self {
+        let owned = panic.downcast_ref::<String>().map(String::as_str);
+        let message = owned.or(panic.downcast_ref::<&str>().copied());
+        Self::failed(format!("panicked: {}", message.unwrap_or("no message")))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.cause)?;
+        self.0.fix.iter().try_for_each(|fix| write!(f, "\n  fix: {fix}"))
+    }
+}
+
+// The same as `Display`, because `main` and `unwrap` print this form.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::failed(error)
+    }
+}

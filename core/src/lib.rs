@@ -1,0 +1,56 @@
+//! The deterministic heart of pcdc: placement delivery arrays (PDAs), the protocol that turns one
+//! into a private shuffle, and the four traits that plugins implement. It has no I/O and no runtime.
+//!
+//! ```
+//! use pcdc_core::{Array, Extension, Pda, Policy, protocol::Schedule};
+//!
+//! // Two nodes with blocks of two columns: each holds one batch and wants the other.
+//! let array = Array::from_rows([[0, 0, 1, 2], [1, 2, 0, 0]])?;
+//! let schedule = Schedule::new(Extension::new(array), 2, Policy::Independent)?;
+//! assert_eq!(schedule.loads().communication.to_string(), "1");
+//!
+//! let error = Pda::new(Array::from_rows([[0, 1], [1, 1]])?).unwrap_err();
+//! assert!(error.to_string().contains("A1"));
+//! # Ok::<(), pcdc_core::Error>(())
+//! ```
+//!
+//! Programs and plugins use these items through `pcdc` or `pcdc-sdk`, whose API is the stable one.
+
+mod array;
+mod config;
+mod error;
+mod family;
+mod ids;
+mod job;
+pub mod limits;
+mod part;
+mod pda;
+pub mod protocol;
+mod rule;
+mod shape;
+mod transport;
+
+pub use config::{check_name, parse_rate};
+pub use part::{Instance, Kind};
+
+/// What authors of parts use: `pcdc` and `pcdc-sdk` both export all of it.
+pub mod api {
+    pub use crate::array::{Array, Cell};
+    pub use crate::config::Config;
+    pub use crate::error::{Error, Result};
+    pub use crate::family::Family;
+    pub use crate::ids::{BatchId, FunctionId, NodeId};
+    pub use crate::job::{Batch, FileSpan, Format, Job, Preview};
+    pub use crate::part::{Key, Part};
+    pub use crate::pda::Pda;
+    pub use crate::rule::{Extension, Policy, Rule};
+    pub use crate::shape::{Fraction, Loads, Natural, Shape, binomial, fraction};
+    pub use crate::transport::{Link, MAX_FRAME_BYTES, Session, Transport};
+    pub use async_trait::async_trait;
+    pub use bytes::Bytes;
+}
+pub use api::*;
+
+/// This crate's source files.
+#[cfg(feature = "sources")]
+pub static SOURCES: include_dir::Dir<'_> = include_dir::include_dir!("$CARGO_MANIFEST_DIR/src");

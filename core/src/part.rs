@@ -1,0 +1,199 @@
+//! A named, documented way to build one of the four traits from a manifest's table.
+
+use crate::{Config, Error, Family, Job, Result, Rule, Transport, check_name};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::fmt;
+use std::sync::Arc;
+
+/// The most settings that [`Part::variants`] gives.
+const MAX_VARIANTS: usize = 50_000;
+
+/// Which trait a part implements.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[allow(missing_docs)]
+pub enum Kind {
+    Family,
+    Rule,
+    Job,
+    Transport,
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// A part that has been built.
+#[allow(missing_docs)]
+pub enum Instance {
+    Family(Box<dyn Family>),
+    Rule(Box<dyn Rule>),
+    Job(Box<dyn Job>),
+    Transport(Box<dyn Transport>),
+}
+
+/// One key of a part's table.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Key {
+    /// Its name in the manifest.
+    pub name: String,
+    /// One line that says what it means.
+    pub help: String,
+    /// Whether the manifest must give it.
+    pub required: bool,
+    integer: bool,
+    examples: Vec<Value>,
+}
+
+impl Key {
+    /// A required key of any type.
+    pub fn new(name: &str, help: &str) -> Self {
+        Self {
+            name: name.into(),
+            help: help.into(),
+            required: true,
+            integer: false,
+            examples: vec![],
+        }
+    }
+
+    /// A required whole number. Plans and checks try each value from 0 to the number of columns.
+    pub fn integer(name: &str, help: &str) -> Self {
+        Self { integer: true, ..Self::new(name, help) }
+    }
+
+    /// Lets the manifest leave it out.
+    #[must_use]
+    pub fn optional(mut self) -> Self {
+        self.required = false;
+        self
+    }
+
+    /// Adds a value for plans and checks to try. They then try the examples alone.
+    #[must_use]
+    pub fn example(mut self, value: impl Into<Value>) -> Self {
+        self.examples.push(value.into());
+        self
+    }
+}
+
+type Build = dyn Fn(&Config) -> Result<Instance> + Send + Sync;
+
+/// A family, rule, job or transport under the name that manifests give as `kind`.
+#[derive(Clone)]
+pub struct Part {
+    kind: Kind,
+    name: String,
+    help: String,
+    keys: Vec<Key>,
+    build: Arc<Build>,
+}
+
+macro_rules! kinds {
+    ($($kind:ident: $declare:ident, $build:ident;)*) => {$(
+        #[doc = concat!("A [`", stringify!($kind), "`] that `build` makes from its keys, with one line of help.")]
+        pub fn $declare<T: $kind + 'static>(
+            name: &str,
+            help: &str,
+            build: impl Fn(&Config) -> Result<T> + Send + Sync + 'static,
+        ) -> Self {
+            let build = move |config: &Config| Ok(Instance::$kind(Box::new(build(config)?)));
+            Self { kind: Kind::$kind, name: name.into(), help: help.into(), keys: vec![], build: Arc::new(build) }
+        }
+
+        #[doc(hidden)]
+        pub fn $build(&self, config: &Config) -> Result<Box<dyn $kind>> {
+            match self.build(config)? {
+                Instance::$kind(built) => Ok(built),
+                _ => Err(Error::invalid(format!("{self} is not a {}", Kind::$kind))),
+            }
+        }
+    )*};
+}
+
+impl Part {
+    kinds! {
+        Family: family, build_family;
+        Rule: rule, build_rule;
+        Job: job, build_job;
+        Transport: transport, build_transport;
+    }
+
+    /// Declares a key. Manifests may use declared keys alone.
+    #[must_use]
+    pub fn key(mut self, key: Key) -> Self {
+        self.keys.push(key);
+        self
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its line of help.
+    pub fn help(&self) -> &str {
+        &self.help
+    }
+
+    /// Its keys.
+    pub fn keys(&self) -> &[Key] {
+        &self.keys
+    }
+
+    #[doc(hidden)]
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// Builds it, after checking that `config` has the required keys and no unknown ones.
+    #[doc(hidden)]
+    pub fn build(&self, config: &Config) -> Result<Instance> {
+        Key::check(&self.keys, config)?;
+        (self.build)(config)
+    }
+
+    /// `base` with each setting of the keys that plans and checks try; integers go up to `largest`.
+    #[doc(hidden)]
+    pub fn variants(&self, base: &Config, largest: usize) -> Vec<Config> {
+        let tried = self.keys.iter().filter(|key| key.required || !key.examples.is_empty());
+        let tried = tried.filter(|key| !base.values().contains_key(&key.name));
+        tried.fold(vec![base.clone()], |configs, key| {
+            let values = match key.integer && key.examples.is_empty() {
+                true => (0..=largest).map(Value::from).collect(),
+                false => key.examples.clone(),
+            };
+            let settings = configs.iter().flat_map(|config| {
+                values.iter().map(|value| config.clone().with(&key.name, value.clone()))
+            });
+            settings.take(MAX_VARIANTS).collect()
+        })
+    }
+}
+
+impl Key {
+    /// Refuses a `config` with a key that is not among `keys`, or without a required one.
+    #[doc(hidden)]
+    pub fn check(keys: &[Key], config: &Config) -> Result<()> {
+        for name in config.values().keys() {
+            let known = keys.iter().map(|key| key.name.as_str());
+            check_name("key", name, known).map_err(|error| error.at_key(name))?;
+        }
+        match keys.iter().find(|key| key.required && !config.values().contains_key(&key.name)) {
+            None => Ok(()),
+            Some(Key { name, help, .. }) => Err(Error::invalid(format!("`{name}` is missing"))
+                .fix(format!("add `{name} = …`: {help}"))
+                .at_key(name)),
+        }
+    }
+}
+
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} `{}`", self.kind, self.name)
+    }
+}

@@ -1,0 +1,3 @@
+pub mod algorithm2;
+pub mod file;
+pub mod parity;

@@ -1,0 +1,140 @@
+//! Q regular expressions, of which each node privately wants one.
+
+use pcdc_core::{Batch, Bytes, Config, Error, FunctionId, Job, Key, Part, Result};
+use regex::bytes::Regex;
+use serde_json::json;
+use std::io::Write;
+use unicode_normalization::UnicodeNormalization;
+
+pub fn part() -> Part {
+    let patterns = Key::new("patterns", "Q extended regular expressions");
+    Part::job("grep", "The lines that match the q-th pattern; a task may be a pattern", Grep::new)
+        .key(patterns.example(json!(["a", "^[b-m]", "e$"])))
+}
+
+struct Grep {
+    /// Each as written, and compiled.
+    patterns: Vec<(String, Regex)>,
+}
+
+impl Grep {
+    fn new(config: &Config) -> Result<Self> {
+        let patterns: Vec<String> = config.get("patterns")?;
+        if patterns.len() != config.functions() {
+            return Err(Error::invalid(format!(
+                "there are {} patterns for {} functions",
+                patterns.len(),
+                config.functions()
+            ))
+            .fix("give one pattern for each function")
+            .at_key("patterns"));
+        }
+        let compile = |(number, pattern): (usize, &String)| {
+            let pattern: String = pattern.nfc().collect();
+            let regex = Regex::new(&from_posix(&pattern)).map_err(|error| {
+                let error = error.to_string();
+                let cause = error.rsplit("error: ").next().unwrap_or_default();
+                Error::invalid(format!("pattern {number}, `{pattern}`, is not valid: {cause}"))
+                    .fix("put a backslash before a character that is meant literally")
+                    .at_key("patterns")
+            })?;
+            Ok((pattern, regex))
+        };
+        Ok(Self { patterns: (1..).zip(&patterns).map(compile).collect::<Result<_>>()? })
+    }
+}
+
+impl Job for Grep {
+    fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
+        let mut values = vec![Vec::new(); self.patterns.len()];
+        let mut start = 0;
+        for end in memchr::memchr_iter(b'\n', batch.bytes) {
+            for ((_, regex), value) in self.patterns.iter().zip(&mut values) {
+                if regex.is_match(&batch.bytes[start..end]) {
+                    value.extend_from_slice(&batch.bytes[start..=end]);
+                }
+            }
+            start = end + 1;
+        }
+        Ok(values.into_iter().map(Bytes::from).collect())
+    }
+
+    fn reduce(
+        &self,
+        _function: FunctionId,
+        values: &[Bytes],
+        output: &mut dyn Write,
+    ) -> Result<()> {
+        values.iter().try_for_each(|value| Ok(output.write_all(value)?))
+    }
+
+    fn function_named(&self, name: &str) -> Result<FunctionId> {
+        let place = self.patterns.iter().position(|(pattern, _)| pattern.chars().eq(name.nfc()));
+        place.map(FunctionId::from_index).ok_or_else(|| {
+            Error::invalid("a task is none of the patterns")
+                .fix("give a pattern as it is written, or its number")
+        })
+    }
+}
+
+/// The named classes that reach beyond ASCII in a UTF-8 locale.
+const CLASSES: [(&str, &str); 7] = [
+    ("[:alpha:]", r"\p{Alphabetic}"),
+    ("[:alnum:]", r"\p{Alphabetic}\d"),
+    ("[:upper:]", r"\p{Uppercase}"),
+    ("[:lower:]", r"\p{Lowercase}"),
+    ("[:punct:]", r"\p{P}\p{S}"),
+    ("[:graph:]", r"[^\s\p{Cc}]"),
+    ("[:print:]", r"\P{Cc}"),
+];
+
+/// Rewrites what `grep -E` and the regex crate read differently: bracket expressions, in which a
+/// backslash is no escape, and braces that begin no repetition.
+fn from_posix(pattern: &str) -> String {
+    let (mut rest, mut output) = (pattern, String::new());
+    while let Some(c) = take(&mut rest) {
+        match c {
+            '\\' => output.extend([c].into_iter().chain(take(&mut rest))),
+            '[' => bracket_expression(&mut rest, &mut output),
+            '{' if rest.starts_with(',') => output.push_str("{0"),
+            '{' if !rest.starts_with(|c: char| c.is_ascii_digit()) && !output.ends_with(r"\p") => {
+                output.push_str(r"\{")
+            }
+            _ => output.push(c),
+        }
+    }
+    output
+}
+
+fn bracket_expression(rest: &mut &str, output: &mut String) {
+    output.push('[');
+    if rest.starts_with('^') {
+        output.extend(take(rest));
+    }
+    let start = output.len();
+    loop {
+        if let Some(end) = rest.strip_prefix("[:").and_then(|name| name.find(":]")) {
+            let (class, after) = rest.split_at(end + 4);
+            output.push_str(
+                CLASSES
+                    .iter()
+                    .find(|(name, _)| *name == class)
+                    .map_or(class, |(_, unicode)| unicode),
+            );
+            *rest = after;
+            continue;
+        }
+        match take(rest) {
+            Some(']') if output.len() > start => return output.push(']'),
+            Some(c @ ('\\' | '[' | ']' | '&' | '~')) => output.extend(['\\', c]),
+            Some(c) => output.push(c),
+            None => return,
+        }
+    }
+}
+
+fn take(rest: &mut &str) -> Option<char> {
+    let c = rest.chars().next()?;
+    *rest = &rest[c.len_utf8()..];
+    Some(c)
+}

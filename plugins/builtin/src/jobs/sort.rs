@@ -1,0 +1,108 @@
+//! TeraSort: 100-byte records, ordered by their first 10 bytes and then by the rest.
+
+use pcdc_core::{Batch, Bytes, Config, Format, FunctionId, Job, Part, Preview, Result};
+use rayon::prelude::*;
+use std::io::Write;
+
+/// The length of the records that `sort` reads.
+pub const RECORD_BYTES: usize = 100;
+
+/// With 2,048 samples a range, the ranges' sizes differ by about 2%.
+const SAMPLES_PER_FUNCTION: usize = 2048;
+const MAX_SAMPLES: usize = 1 << 16;
+/// Gathered for one write: few enough to be still in the cache when the kernel copies them.
+const RECORDS_PER_WRITE: usize = 4096;
+
+type Record = [u8; RECORD_BYTES];
+
+pub fn part() -> Part {
+    let build = |config: &Config| {
+        Ok(Sort { functions: config.functions(), splitters: vec![], prefixes: vec![] })
+    };
+    Part::job("sort", "Sorts 100-byte records; function q is the q-th key range", build)
+}
+
+struct Sort {
+    functions: usize,
+    /// The first record of each range but the first. Whole records, so that equal keys can part.
+    splitters: Vec<Record>,
+    prefixes: Vec<u64>,
+}
+
+fn prefix(record: &Record) -> u64 {
+    u64::from_be_bytes(*record.first_chunk().expect("a record is longer than its prefix"))
+}
+
+impl Sort {
+    fn range_of(&self, record: &Record) -> usize {
+        let prefix = prefix(record);
+        let below = self.prefixes.partition_point(|&other| other < prefix);
+        match self.prefixes.get(below) == Some(&prefix) {
+            true => self.splitters.partition_point(|splitter| splitter <= record),
+            false => below,
+        }
+    }
+}
+
+impl Job for Sort {
+    fn format(&self) -> Format {
+        Format::Fixed(RECORD_BYTES)
+    }
+
+    fn sample_records(&self) -> usize {
+        (SAMPLES_PER_FUNCTION * self.functions).min(MAX_SAMPLES)
+    }
+
+    fn prepare(&mut self, preview: &Preview) -> Result<()> {
+        let sample = sorted(
+            preview.sample.as_chunks().0.iter().map(|record| (prefix(record), record)).collect(),
+        );
+        let splitter = |range: usize| {
+            sample.get(range * sample.len() / self.functions).map(|(_, record)| **record)
+        };
+        self.splitters = (1..self.functions).filter_map(splitter).collect();
+        self.prefixes = self.splitters.iter().map(prefix).collect();
+        Ok(())
+    }
+
+    fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
+        let records: &[Record] = batch.bytes.as_chunks().0;
+        let ranges: Vec<u16> = records.iter().map(|record| self.range_of(record) as u16).collect();
+        let mut sizes = vec![0; self.functions];
+        ranges.iter().for_each(|&range| sizes[usize::from(range)] += 1);
+        let mut values: Vec<Vec<Record>> = sizes.into_iter().map(Vec::with_capacity).collect();
+        for (record, range) in records.iter().zip(ranges) {
+            values[usize::from(range)].push(*record);
+        }
+        Ok(values.into_iter().map(|value| value.into_flattened().into()).collect())
+    }
+
+    fn reduce(
+        &self,
+        _function: FunctionId,
+        values: &[Bytes],
+        output: &mut dyn Write,
+    ) -> Result<()> {
+        let mut entries =
+            Vec::with_capacity(values.iter().map(|value| value.len() / RECORD_BYTES).sum());
+        for value in values {
+            entries.extend(value.as_chunks().0.iter().map(|record| (prefix(record), record)));
+        }
+        let mut gathered: Vec<Record> = Vec::with_capacity(RECORDS_PER_WRITE);
+        for entries in sorted(entries).chunks(RECORDS_PER_WRITE) {
+            gathered.clear();
+            gathered.extend(entries.iter().map(|(_, record)| **record));
+            output.write_all(gathered.as_flattened())?;
+        }
+        Ok(())
+    }
+}
+
+/// Sorts by prefix alone first, which touches no record, and then settles the ties.
+fn sorted(mut entries: Vec<(u64, &Record)>) -> Vec<(u64, &Record)> {
+    entries.par_sort_unstable_by_key(|&(prefix, _)| prefix);
+    for tied in entries.chunk_by_mut(|a, b| a.0 == b.0).filter(|run| run.len() > 1) {
+        tied.par_sort_unstable();
+    }
+    entries
+}

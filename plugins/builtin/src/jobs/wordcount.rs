@@ -1,0 +1,154 @@
+//! Counts words: maximal runs of Unicode letters, marks and decimal digits, lower-cased.
+
+use foldhash::HashMap;
+use itertools::Itertools;
+use pcdc_core::{Batch, Bytes, Config, Error, FunctionId, Job, Part, Result};
+use std::io::Write;
+use unicode_normalization::UnicodeNormalization;
+use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
+use xxhash_rust::xxh3::xxh3_64;
+
+pub fn part() -> Part {
+    let build = |config: &Config| Ok(WordCount { functions: config.functions() });
+    Part::job(
+        "wordcount",
+        "Counts the words that hash to each function; a task may be a word",
+        build,
+    )
+}
+
+struct WordCount {
+    functions: usize,
+}
+
+impl WordCount {
+    fn function_of(&self, word: &[u8]) -> FunctionId {
+        FunctionId::from_index((xxh3_64(word) % self.functions as u64) as usize)
+    }
+}
+
+impl Job for WordCount {
+    fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
+        let mut counts = Counts::default();
+        for_each_run(batch.bytes, |start, end| counts.add_run(&batch.bytes[start..], end - start));
+        let mut values = vec![Vec::new(); self.functions];
+        counts.for_each_in_order(|word, count| {
+            write_line(&mut values[self.function_of(word).index()], word, count)
+        })?;
+        Ok(values.into_iter().map(|value| value.into_boxed_slice().into()).collect())
+    }
+
+    fn reduce(
+        &self,
+        _function: FunctionId,
+        values: &[Bytes],
+        output: &mut dyn Write,
+    ) -> Result<()> {
+        let mut counts = Counts::default();
+        for value in values {
+            for line in str::from_utf8(value).map_err(Error::failed)?.lines() {
+                let (word, count) = line.split_once('\t').unwrap_or_default();
+                counts.add(word.as_bytes(), count.parse().map_err(Error::failed)?);
+            }
+        }
+        counts.for_each_in_order(|word, count| write_line(output, word, count))
+    }
+
+    fn function_named(&self, name: &str) -> Result<FunctionId> {
+        match words(&name.nfc().collect::<String>()).exactly_one() {
+            Ok(word) => Ok(self.function_of(word.as_bytes())),
+            Err(_) => Err(Error::invalid("a task is not exactly one word")
+                .fix("give one run of letters and digits, or a function's number")),
+        }
+    }
+}
+
+fn write_line(output: &mut (impl Write + ?Sized), word: &[u8], count: u64) -> Result<()> {
+    output.write_all(word)?;
+    Ok(writeln!(output, "\t{count}")?)
+}
+
+fn words(text: &str) -> impl Iterator<Item = String> {
+    let in_word = |c: char| {
+        c.is_ascii_alphanumeric()
+            || matches!(
+                c.general_category_group(),
+                GeneralCategoryGroup::Letter | GeneralCategoryGroup::Mark
+            )
+            || c.general_category() == GeneralCategory::DecimalNumber
+    };
+    text.split(move |c| !in_word(c)).filter(|word| !word.is_empty()).map(str::to_lowercase)
+}
+
+/// Calls `run` with the bounds of each maximal run of ASCII letters, digits and non-ASCII bytes.
+///
+/// It finds them in a bit mask of each 64 bytes, because a branch at every byte is hard to predict.
+fn for_each_run(text: &[u8], mut run: impl FnMut(usize, usize)) {
+    let (blocks, tail) = text.as_chunks::<64>();
+    let mut last = [b' '; 64];
+    last[..tail.len()].copy_from_slice(tail);
+    let mut start = None;
+    for (index, block) in blocks.iter().chain([&last]).enumerate() {
+        let flags = block.map(|byte| u8::from(byte.is_ascii_alphanumeric() | !byte.is_ascii()));
+        let pack =
+            |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        let mask = flags.as_chunks().0.iter().rev().fold(0, |mask, eight| mask << 8 | pack(eight));
+        let mut edges = mask ^ (mask << 1 | u64::from(start.is_some()));
+        while edges != 0 {
+            let edge = index * 64 + edges.trailing_zeros() as usize;
+            edges &= edges - 1;
+            match start.take() {
+                Some(start) => run(start, edge),
+                None => start = Some(edge),
+            }
+        }
+    }
+}
+
+/// Word counts. Nearly all words fit in 16 bytes, which as a number is a much faster key.
+#[derive(Default)]
+struct Counts {
+    short: HashMap<u128, u64>,
+    long: HashMap<Vec<u8>, u64>,
+}
+
+impl Counts {
+    /// Counts the words in the first `length` bytes of `text`.
+    fn add_run(&mut self, text: &[u8], length: usize) {
+        if let (Some(bytes), 1..=16) = (text.first_chunk(), length) {
+            let keep = u128::MAX << (128 - 8 * length);
+            let run = u128::from_be_bytes(*bytes) & keep;
+            if run & u128::from_be_bytes([0x80; 16]) == 0 {
+                // This bit lower-cases a letter, and digits have it already.
+                *self.short.entry(run | u128::from_be_bytes([0x20; 16]) & keep).or_default() += 1;
+                return;
+            }
+        }
+        words(&String::from_utf8_lossy(&text[..length]))
+            .for_each(|word| self.add(word.as_bytes(), 1));
+    }
+
+    fn add(&mut self, word: &[u8], count: u64) {
+        let mut padded = [0; 16];
+        match padded.get_mut(..word.len()) {
+            Some(start) => {
+                start.copy_from_slice(word);
+                *self.short.entry(u128::from_be_bytes(padded)).or_default() += count;
+            }
+            None => *self.long.entry(word.to_vec()).or_default() += count,
+        }
+    }
+
+    /// Visits the words in byte order, which hides the hash maps' own.
+    fn for_each_in_order(self, mut visit: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
+        let mut long = self.long.into_iter().sorted_unstable().peekable();
+        for (key, count) in self.short.into_iter().sorted_unstable_by_key(|&(key, _)| key) {
+            let word = &key.to_be_bytes()[..16 - key.trailing_zeros() as usize / 8];
+            while let Some((earlier, count)) = long.next_if(|(other, _)| **other < *word) {
+                visit(&earlier, count)?;
+            }
+            visit(word, count)?;
+        }
+        long.try_for_each(|(word, count)| visit(&word, count))
+    }
+}

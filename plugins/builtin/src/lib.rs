@@ -1,0 +1,26 @@
+//! The families, rules and jobs that come with pcdc. They use the same traits as any plugin.
+
+mod families;
+mod jobs;
+pub mod notation;
+mod rules;
+pub mod text;
+
+pub use jobs::sort::RECORD_BYTES as SORT_RECORD_BYTES;
+
+/// Every built-in family, rule and job.
+pub fn parts() -> Vec<pcdc_core::Part> {
+    vec![
+        families::algorithm2::part(),
+        families::algorithm2::row_part(),
+        families::parity::part(),
+        families::file::part(),
+        rules::algorithm1::part(),
+        rules::joint::part(),
+        jobs::wordcount::part(),
+        jobs::sort::part(),
+        jobs::grep::part(),
+        jobs::gradient::part(),
+        jobs::synthetic::part(),
+    ]
+}

@@ -1,0 +1,2 @@
+pub mod algorithm1;
+pub mod joint;

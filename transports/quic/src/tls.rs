@@ -1,0 +1,132 @@
+//! TLS 1.3 that trusts the listed certificates and nothing else, in both directions.
+
+use crate::keys::Keys;
+use pcdc_core::{Error, NodeId, Result};
+use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use quinn::rustls::client::danger::{
+    HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier,
+};
+use quinn::rustls::crypto::{self, CryptoProvider};
+use quinn::rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use quinn::rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use quinn::rustls::{
+    self, CertificateError, DigitallySignedStruct, DistinguishedName, SignatureScheme,
+};
+use std::sync::Arc;
+
+const ALPN: &[u8] = b"pcdc/1";
+
+/// Accepts any member.
+pub fn server(keys: &Keys) -> Result<quinn::ServerConfig> {
+    let pinned = Pinned::new(keys.certificates.clone());
+    let mut tls = rustls::ServerConfig::builder_with_provider(pinned.provider.clone())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .and_then(|builder| {
+            builder
+                .with_client_cert_verifier(pinned)
+                .with_single_cert(vec![keys.certificate()], keys.key.clone_key())
+        })
+        .map_err(Error::failed)?;
+    tls.alpn_protocols = vec![ALPN.to_vec()];
+    tls.send_tls13_tickets = 0;
+    Ok(quinn::ServerConfig::with_crypto(Arc::new(
+        QuicServerConfig::try_from(tls).map_err(Error::failed)?,
+    )))
+}
+
+/// Accepts `peer` alone.
+pub fn client(keys: &Keys, peer: NodeId) -> Result<quinn::ClientConfig> {
+    let pinned = Pinned::new([keys.certificates[peer.index()].clone()].into());
+    let mut tls = rustls::ClientConfig::builder_with_provider(pinned.provider.clone())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .and_then(|builder| {
+            let builder = builder.dangerous().with_custom_certificate_verifier(pinned);
+            builder.with_client_auth_cert(vec![keys.certificate()], keys.key.clone_key())
+        })
+        .map_err(Error::failed)?;
+    tls.alpn_protocols = vec![ALPN.to_vec()];
+    Ok(quinn::ClientConfig::new(Arc::new(QuicClientConfig::try_from(tls).map_err(Error::failed)?)))
+}
+
+#[derive(Debug)]
+struct Pinned {
+    certificates: Arc<[CertificateDer<'static>]>,
+    provider: Arc<CryptoProvider>,
+}
+
+impl Pinned {
+    fn new(certificates: Arc<[CertificateDer<'static>]>) -> Arc<Self> {
+        Arc::new(Self { certificates, provider: Arc::new(crypto::ring::default_provider()) })
+    }
+
+    fn check(&self, certificate: &CertificateDer<'_>) -> Result<(), rustls::Error> {
+        match self.certificates.iter().any(|pinned| pinned == certificate) {
+            true => Ok(()),
+            false => Err(CertificateError::UnknownIssuer.into()),
+        }
+    }
+}
+
+/// The part of both verifier traits that proves that the peer holds the certificate's key.
+macro_rules! verify_signatures {
+    () => {
+        fn verify_tls12_signature(
+            &self,
+            _: &[u8],
+            _: &CertificateDer<'_>,
+            _: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, rustls::Error> {
+            Err(rustls::PeerIncompatible::Tls13RequiredForQuic.into())
+        }
+
+        fn verify_tls13_signature(
+            &self,
+            message: &[u8],
+            certificate: &CertificateDer<'_>,
+            signature: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, rustls::Error> {
+            crypto::verify_tls13_signature(
+                message,
+                certificate,
+                signature,
+                &self.provider.signature_verification_algorithms,
+            )
+        }
+
+        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+            self.provider.signature_verification_algorithms.supported_schemes()
+        }
+    };
+}
+
+impl ServerCertVerifier for Pinned {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        _intermediates: &[CertificateDer<'_>],
+        _name: &ServerName<'_>,
+        _ocsp: &[u8],
+        _now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        self.check(certificate).map(|()| ServerCertVerified::assertion())
+    }
+
+    verify_signatures!();
+}
+
+impl ClientCertVerifier for Pinned {
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &[]
+    }
+
+    fn verify_client_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        _intermediates: &[CertificateDer<'_>],
+        _now: UnixTime,
+    ) -> Result<ClientCertVerified, rustls::Error> {
+        self.check(certificate).map(|()| ClientCertVerified::assertion())
+    }
+
+    verify_signatures!();
+}
