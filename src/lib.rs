@@ -1,1 +1,45 @@
-//! x
+//! Private coded distributed computing: K nodes run a MapReduce job, each gets the one result of Q
+//! that it wants, and no other node learns which.
+//!
+//! ```
+//! use pcdc::{Manifest, Pipeline, Registry};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let text = r#"
+//!     nodes = 4
+//!     functions = 4
+//!     scheme = { kind = "construction2", r1 = 1, r2 = 1 }
+//!     job = { kind = "synthetic", value_bytes = 60 }
+//! "#;
+//! let manifest = Manifest::parse(text, folder.path())?;
+//! let report = Pipeline::assemble(&manifest, &Registry::builtin())?.run()?;
+//! assert_eq!(report.predicted.communication_load, "9/8");
+//! assert_eq!(report.measured.payload_bytes, 4320);
+//! # Ok::<(), pcdc::Error>(())
+//! ```
+//!
+//! To run a [`Job`], [`Family`], [`Rule`] or [`Transport`] of your own, add its [`Part`] to the
+//! [`Registry`]. [`main`] gives such a registry the whole command line.
+
+mod cli;
+mod experiments;
+mod input;
+mod manifest;
+mod node;
+mod output;
+mod pipeline;
+mod progress;
+mod registry;
+mod render;
+mod report;
+mod run;
+mod scheme;
+mod settings;
+mod trace;
+
+pub use cli::main;
+pub use manifest::Manifest;
+pub use pcdc_core::api::*;
+pub use pipeline::Pipeline;
+pub use registry::Registry;
+pub use report::{Measured, Predicted, Report, Seconds};

@@ -26,9 +26,14 @@ struct Details {
 impl Error {
     /// The call, the manifest or an input file is wrong. The command exits 2.
     pub fn invalid(cause: impl fmt::Display) -> Self {
-        let mut error = Self::failed(cause);
-        error.0.invalid = true;
-        error
+        Self::failed(cause).into_invalid()
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn into_invalid(mut self) -> Self {
+        self.0.invalid = true;
+        self
     }
 
     /// A run or a check failed. The command exits 1.

@@ -196,6 +196,11 @@ impl Schedule {
         self.entries.iter().map(|entry| Symbol { schedule: self, entry })
     }
 
+    /// How many symbols `sender` sends.
+    pub fn symbols_from(&self, sender: NodeId) -> usize {
+        self.streams(sender).iter().map(|stream| stream.symbols.len()).sum()
+    }
+
     /// The loads when all values have one size that splits evenly.
     pub fn loads(&self) -> Loads {
         let mut by_parts = BTreeMap::<usize, (usize, usize)>::new();

@@ -1,1 +1,61 @@
-//! x
+//! Write a PDA family, extension rule, job or transport, in safe Rust, as a library that pcdc loads.
+//!
+//! ```
+//! use pcdc_sdk::{Array, Family, Part, Result};
+//!
+//! /// Each column holds one batch, and each pair of columns shares an integer.
+//! struct Pairs;
+//!
+//! impl Family for Pairs {
+//!     fn array(&self, columns: usize) -> Result<Array> {
+//!         Array::from_labels(columns, columns, |row, column| {
+//!             (row != column).then_some((row.min(column), row.max(column)))
+//!         })
+//!     }
+//! }
+//!
+//! fn part() -> Part {
+//!     Part::family("pairs", "An integer for each pair of columns", |_| Ok(Pairs))
+//! }
+//!
+//! pcdc_sdk::export![part()];
+//!
+//! fn main() -> Result<()> {
+//!     pcdc_sdk::check(&part()).map(drop)
+//! }
+//! ```
+
+mod check;
+#[doc(hidden)]
+pub mod guest;
+#[cfg(feature = "host")]
+#[doc(hidden)]
+pub mod host;
+mod wire;
+
+pub use check::{check, check_with};
+pub use pcdc_core::api::*;
+/// The runtime that a transport's async methods run on.
+pub use tokio;
+
+/// Makes this library a plugin with the given [`Part`]s. Call it once, in a `cdylib` crate.
+#[macro_export]
+macro_rules! export {
+    ($($part:expr),+ $(,)?) => {
+        const _: () = {
+            use $crate::guest::abi;
+
+            extern "C" fn pcdc_call(request: abi::Request<'_>) -> abi::Reply {
+                $crate::guest::call(|| ::std::vec![$($part),+], request)
+            }
+
+            #[unsafe(no_mangle)]
+            static PCDC_ABI_VERSION: u32 = abi::VERSION;
+            #[unsafe(no_mangle)]
+            static PCDC_LAYOUT: &abi::abi_stable::type_layout::TypeLayout =
+                <abi::Module as abi::abi_stable::StableAbi>::LAYOUT;
+            #[unsafe(no_mangle)]
+            static PCDC_MODULE: abi::Module = abi::Module { call: pcdc_call, start: $crate::guest::start };
+        };
+    };
+}

@@ -2,7 +2,7 @@
 
 use pcdc_core::{Error, NodeId, Result};
 use quinn::rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
-use quinn::rustls::{crypto::ring, sign::CertifiedKey};
+use quinn::rustls::sign::CertifiedKey;
 use std::fs;
 use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
@@ -54,7 +54,7 @@ impl Keys {
         CertifiedKey::from_der(
             vec![keys.certificate()],
             keys.key.clone_key(),
-            &ring::default_provider(),
+            &crate::tls::provider(),
         )
         .map_err(|_| {
             Error::invalid(format!(

@@ -16,6 +16,12 @@ use std::sync::Arc;
 
 const ALPN: &[u8] = b"pcdc/1";
 
+// rustls deprecates ring for its lack of a post-quantum key exchange, but it builds anywhere.
+#[allow(deprecated)]
+pub fn provider() -> Arc<CryptoProvider> {
+    Arc::new(crypto::ring::default_provider())
+}
+
 /// Accepts any member.
 pub fn server(keys: &Keys) -> Result<quinn::ServerConfig> {
     let pinned = Pinned::new(keys.certificates.clone());
@@ -56,7 +62,7 @@ struct Pinned {
 
 impl Pinned {
     fn new(certificates: Arc<[CertificateDer<'static>]>) -> Arc<Self> {
-        Arc::new(Self { certificates, provider: Arc::new(crypto::ring::default_provider()) })
+        Arc::new(Self { certificates, provider: provider() })
     }
 
     fn check(&self, certificate: &CertificateDer<'_>) -> Result<(), rustls::Error> {

@@ -43,7 +43,7 @@ impl Gradient {
     fn residual(&self, row: &str, x: &mut Vec<f64>) -> Result<f64> {
         let wrong = |column: &str, cell: &str, expected: &str| {
             let found =
-                if cell.is_empty() { "is empty".to_owned() } else { format!("has `{cell}`") };
+                if cell.is_empty() { "is empty".to_owned() } else { format!("has `{cell:.40}`") };
             Error::invalid(format!("column `{column}` {found}, which is not {expected}"))
                 .fix("correct the cell or remove the row")
         };

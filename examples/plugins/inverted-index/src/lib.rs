@@ -1,0 +1,71 @@
+//! An inverted index: each word with the files that contain it, so a node can search in private.
+
+#![forbid(unsafe_code)]
+
+use pcdc_sdk::{Batch, Bytes, Config, Error, FunctionId, Job, Part, Result};
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
+
+struct InvertedIndex {
+    functions: usize,
+}
+
+impl InvertedIndex {
+    /// By FNV-1a. The standard library's hash may differ from one process or build to the next.
+    fn function_of(&self, word: &str) -> FunctionId {
+        let hash = word
+            .bytes()
+            .fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+        FunctionId::from_index(hash as usize % self.functions)
+    }
+}
+
+impl Job for InvertedIndex {
+    fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
+        let mut values = vec![Vec::new(); self.functions];
+        for file in batch.files {
+            let text = String::from_utf8_lossy(&batch.bytes[file.range.clone()]);
+            let words = text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+            // An ordered set, so that every node writes the same bytes.
+            for word in words.map(str::to_lowercase).collect::<BTreeSet<_>>() {
+                write!(values[self.function_of(&word).index()], "{word}\0{}\0", file.name)?;
+            }
+        }
+        Ok(values.into_iter().map(Bytes::from).collect())
+    }
+
+    fn reduce(&self, _: FunctionId, values: &[Bytes], output: &mut dyn Write) -> Result<()> {
+        let mut index = BTreeMap::<&str, BTreeSet<&str>>::new();
+        for value in values {
+            let mut fields = str::from_utf8(value).map_err(Error::failed)?.split('\0');
+            while let (Some(word), Some(file)) = (fields.next(), fields.next()) {
+                index.entry(word).or_default().insert(file);
+            }
+        }
+        for (word, files) in index {
+            writeln!(output, "{word}\t{}", Vec::from_iter(files).join("\t"))?;
+        }
+        Ok(())
+    }
+
+    fn function_named(&self, name: &str) -> Result<FunctionId> {
+        Ok(self.function_of(&name.to_lowercase()))
+    }
+}
+
+/// The job, which the plugin benchmark also builds in.
+pub fn part() -> Part {
+    let build = |config: &Config| Ok(InvertedIndex { functions: config.functions() });
+    Part::job(
+        "inverted-index",
+        "Each word with the files that contain it; a task may be a word",
+        build,
+    )
+}
+
+pcdc_sdk::export![part()];
+
+#[test]
+fn conforms() -> Result<()> {
+    pcdc_sdk::check(&part()).map(drop)
+}

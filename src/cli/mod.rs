@@ -1,0 +1,184 @@
+//! The command line: one file for each command, over the library.
+
+mod audit;
+mod explain;
+mod generate;
+mod keygen;
+mod node;
+mod pda;
+mod plan;
+mod plugin;
+mod run;
+mod scaffold;
+mod sweep;
+mod terminal;
+
+use crate::{Manifest, Registry};
+use clap::{Args, CommandFactory, Parser, Subcommand};
+use pcdc_core::{Error, Result};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// Private coded distributed computing: MapReduce in which no node learns another's task.
+#[derive(Parser)]
+#[command(
+    name = "pcdc",
+    version,
+    after_help = "Example:\n  pcdc init demo && pcdc run demo/pcdc.toml\n\nExit status: 0 on success, 1 when a run or a check fails, 2 for a wrong call, manifest or input."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run all nodes of a manifest in this process
+    #[command(after_help = "Example:\n  pcdc run demo/pcdc.toml --set transport.kind=quic")]
+    Run(run::Arguments),
+    /// Run one node of a manifest, as one of several processes or hosts
+    #[command(
+        after_help = "Example:\n  mpirun -n 4 pcdc node demo/pcdc.toml --task-file 'task-{node}'"
+    )]
+    Node(node::Arguments),
+    /// Write a manifest and sample input into a folder
+    #[command(after_help = "Example:\n  pcdc init demo")]
+    Init {
+        /// The folder
+        dir: PathBuf,
+    },
+    /// Show the placement, queries and symbols of a small scheme
+    #[command(
+        after_help = "Example:\n  pcdc explain demo/pcdc.toml --set nodes=3 --set functions=3"
+    )]
+    Explain(ManifestArguments),
+    /// Show or check a placement delivery array
+    #[command(subcommand, after_help = "Example:\n  pcdc pda show algorithm2 --columns 5 t=3")]
+    Pda(pda::Command),
+    /// Rank the private schemes for a size and limits
+    #[command(
+        after_help = "Example:\n  pcdc plan --nodes 8 --functions 8 --max-computation 3 --max-batches 1000"
+    )]
+    Plan(plan::Arguments),
+    /// Run every combination of a manifest's [sweep], and plot the results
+    #[command(
+        after_help = "Example:\n  pcdc sweep demo/pcdc.toml --set 'sweep.scheme.r2=[0, 1, 2, 3]'"
+    )]
+    Sweep(ManifestArguments),
+    /// Measure what peers learn about a node's task; exits 1 on a leak
+    #[command(after_help = "Example:\n  pcdc audit demo/pcdc.toml")]
+    Audit(audit::Arguments),
+    /// Create, check and list plugins
+    #[command(subcommand, after_help = "Example:\n  pcdc plugin new my-family --kind family")]
+    Plugin(plugin::Command),
+    /// Make the keys with which separate nodes know each other
+    #[command(after_help = "Example:\n  pcdc keygen --nodes 4 --out demo/keys")]
+    Keygen(keygen::Arguments),
+    /// Write random 100-byte records for the sort job
+    #[command(after_help = "Example:\n  pcdc generate records.dat --records 1000000")]
+    Generate(generate::Arguments),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(pcdc completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+struct Plugins {
+    /// Load a plugin; may be repeated
+    #[arg(long = "plugin", value_name = "LIB")]
+    libraries: Vec<PathBuf>,
+}
+
+impl Plugins {
+    fn load(&self, mut registry: Registry) -> Result<Registry> {
+        self.libraries.iter().try_for_each(|library| registry.load(library)).map(|()| registry)
+    }
+}
+
+#[derive(Args)]
+struct ManifestArguments {
+    /// The manifest, in TOML
+    manifest: PathBuf,
+    /// Override one of its values, such as scheme.r2=2; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    #[command(flatten)]
+    plugins: Plugins,
+}
+
+impl ManifestArguments {
+    fn load(&self, registry: Registry) -> Result<(Manifest, Registry)> {
+        let mut manifest = Manifest::read(&self.manifest)?;
+        manifest.warnings.iter().for_each(|warning| terminal::warn(warning));
+        self.settings.iter().try_for_each(|setting| manifest.set(setting))?;
+        // Listed in the manifest, a plugin is part of what a sweep records.
+        for library in &self.plugins.libraries {
+            let path = std::path::absolute(library)?.to_string_lossy().into();
+            manifest
+                .root
+                .entry("plugins")
+                .or_insert(serde_json::json!([]))
+                .as_array_mut()
+                .into_iter()
+                .for_each(|list| list.push(serde_json::Value::clone(&path)));
+        }
+        Ok((manifest, self.plugins.load(registry)?))
+    }
+}
+
+/// Runs the `pcdc` command line with the parts in `registry`.
+pub fn main(registry: Registry) -> ExitCode {
+    let command = Cli::parse().command;
+    // A run keeps a file open for each node; and a size limit should be an error, not a signal.
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
+    match Error::catch(|| dispatch(command, registry)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::say(&format!("error: {error}"));
+            ExitCode::from(if error.is_invalid() { 2 } else { 1 })
+        }
+    }
+}
+
+fn dispatch(command: Command, registry: Registry) -> Result<()> {
+    match command {
+        Command::Run(arguments) => run::run(&arguments, registry),
+        Command::Node(arguments) => node::run(&arguments, registry),
+        Command::Init { dir } => scaffold::demo(&dir),
+        Command::Explain(arguments) => explain::run(&arguments, registry),
+        Command::Pda(command) => pda::run(command, registry),
+        Command::Plan(arguments) => plan::run(&arguments, registry),
+        Command::Sweep(arguments) => sweep::run(&arguments, registry),
+        Command::Audit(arguments) => audit::run(&arguments, registry),
+        Command::Plugin(command) => plugin::run(command, registry),
+        Command::Keygen(arguments) => keygen::run(&arguments),
+        Command::Generate(arguments) => generate::run(&arguments),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "pcdc", &mut script);
+            terminal::print(script)
+        }
+    }
+}
+
+/// A parser for a flag that takes a count from 2 to `most`.
+fn count_up_to(most: usize) -> clap::builder::RangedU64ValueParser<usize> {
+    (2..=most as u64).into()
+}
+
+/// Settings for K and Q with the keys of `KEY=VALUE` arguments.
+fn config_from(
+    assignments: &[String],
+    nodes: usize,
+    functions: usize,
+) -> Result<pcdc_core::Config> {
+    assignments.iter().try_fold(pcdc_core::Config::new(nodes, functions), |config, assignment| {
+        crate::manifest::parse_assignment(assignment).map(|(key, value)| config.with(&key, value))
+    })
+}

@@ -1,0 +1,189 @@
+//! `pcdc node`. A launcher collects every node's output, so nothing secret is ever printed.
+
+use super::{ManifestArguments, terminal};
+use crate::manifest::Section;
+use crate::node::{Node, Outcome, Role};
+use crate::output::{PendingFile, Readers, publish, result_path};
+use crate::pipeline::Assembly;
+use crate::report::pretty_json;
+use crate::run::block_on;
+use crate::settings::{EXPERIMENT_KEYS, resolve_task};
+use crate::{Manifest, Registry, Report};
+use pcdc_builtin::text::Document;
+use pcdc_core::{Error, FunctionId, NodeId, Result};
+use serde_json::{Value, json};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// Each launcher's variables for the rank and the number of ranks. An MPI launcher comes first,
+/// because it may itself run inside a Slurm job.
+const LAUNCHERS: [(&str, &str); 4] = [
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("PMIX_RANK", "PMIX_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+];
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    manifest: ManifestArguments,
+    /// This node's number, from 1 (default: the launcher's rank plus 1)
+    #[arg(long, value_name = "K")]
+    id: Option<usize>,
+    /// A file with this node's task, as a number or a name; "{node}" stands for the id
+    #[arg(long, value_name = "FILE")]
+    task_file: Option<String>,
+    /// Read every batch and keep only this node's, to hide its placement from the storage
+    #[arg(long)]
+    read_all: bool,
+    /// Accept `tasks`, `seed` and `queries` in the manifest, which give up privacy
+    #[arg(long)]
+    experiment: bool,
+    /// Print the node's report as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(arguments: &Arguments, registry: Registry) -> Result<()> {
+    let (manifest, registry) = arguments.manifest.load(registry)?;
+    if !arguments.experiment {
+        refuse_experiment_keys(&manifest)?;
+    }
+    let assembly = Assembly::new(&manifest, &registry, None)?;
+    let id = identify(arguments.id, assembly.schedule.nodes())?;
+    run_as(id, arguments, &assembly).map_err(|error| error.context(format!("node {id}")))
+}
+
+/// The message does not quote the line, which may hold the tasks.
+fn refuse_experiment_keys(manifest: &Manifest) -> Result<()> {
+    let (root, is_public) = (
+        Section::root(manifest, 0, 0),
+        manifest.root.get("scheme").is_some_and(|scheme| scheme["kind"] == "public"),
+    );
+    let run = root.table("run")?;
+    match EXPERIMENT_KEYS.into_iter().find(|key| run.has(key) && !is_public) {
+        None => Ok(()),
+        Some(key) => Err(root.refuse(
+            "",
+            format!("`run.{key}` would give the tasks away to all who have the manifest"),
+            "remove it; or, if this is an experiment, pass --experiment",
+        )),
+    }
+}
+
+fn identify(id: Option<usize>, nodes: usize) -> Result<NodeId> {
+    let variable = |name| std::env::var(name).ok()?.trim().parse::<usize>().ok();
+    let launched =
+        LAUNCHERS.into_iter().find_map(|(rank, size)| Some((variable(rank)?, variable(size))));
+    let number = match (id, launched) {
+        (Some(number), _) => number,
+        (_, Some((_, Some(size)))) if size != nodes => {
+            return Err(Error::invalid(format!(
+                "the launcher started {size} processes for {nodes} nodes"
+            ))
+            .fix(format!("launch with `-n {nodes}`")));
+        }
+        (_, Some((rank, _))) => rank.saturating_add(1),
+        _ => {
+            return Err(Error::invalid("this node has no id")
+                .fix("pass --id, or start it with mpirun or srun"));
+        }
+    };
+    NodeId::from_number(number, nodes).ok_or_else(|| {
+        Error::invalid(format!("there is no node {number}"))
+            .fix(format!("ids go from 1 to {nodes}"))
+    })
+}
+
+fn read_task(id: NodeId, arguments: &Arguments, assembly: &Assembly) -> Result<FunctionId> {
+    let Some(pattern) = &arguments.task_file else {
+        return match arguments.experiment || !assembly.is_private() {
+            true => Ok(assembly.settings.tasks[id.index()]),
+            false => Err(Error::invalid("it has no task")
+                .fix("write the task in a file that only you can read, and pass --task-file FILE")),
+        };
+    };
+    let path = PathBuf::from(pattern.replace("{node}", &id.to_string()));
+    let text = Document::read(&path, 64 << 10)?.text;
+    let text = text.trim();
+    // Quotes make a name of what would be a number.
+    let name = text.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(text);
+    let task: Value = text.parse::<i64>().map_or(name.into(), Value::from);
+    resolve_task(&task, assembly.functions, &*assembly.job)
+        .map_err(|error| error.into_invalid().context(path.display()))
+}
+
+fn run_as(id: NodeId, arguments: &Arguments, assembly: &Arc<Assembly>) -> Result<()> {
+    let task = read_task(id, arguments, assembly)?;
+    let result = result_path(&assembly.output, id);
+    let mut output = PendingFile::create(&result, Readers::Owner)?;
+    let start = Instant::now();
+    let Outcome { values, tally, public_warning } = terminal::with_progress(|progress| {
+        let node = Node {
+            assembly: assembly.clone(),
+            progress: progress.clone(),
+            trace: None,
+            reads_all: arguments.read_all,
+        };
+        block_on(async {
+            let link = assembly.connect(Some(id)).await?.remove(0);
+            let outcome = node.exchange(Role::new(assembly, id, task), &*link).await;
+            if let Err(error) = &outcome {
+                link.abort(error.cause()).await;
+            }
+            outcome
+        })
+    })?;
+    public_warning.iter().for_each(|warning| terminal::warn(warning));
+
+    // From here on a failure may depend on the secret, so its words go to the owner alone.
+    let finish = || {
+        assembly.reduce(task, &values?, &mut output)?;
+        let mut report = own_report(id, &Report::new(assembly, &[tally], start));
+        let shown = report.clone();
+        report["warnings"] = json!(assembly.input.warning().as_slice());
+        publish([
+            output,
+            PendingFile::with(
+                &result.with_extension("json"),
+                Readers::Owner,
+                pretty_json(&report),
+            )?,
+        ])
+        .map(|()| shown)
+    };
+    let report = finish().map_err(|error| {
+        let note = result.with_extension("err");
+        match PendingFile::with(&note, Readers::Owner, format!("{error}\n"))
+            .and_then(|file| publish([file]))
+        {
+            Ok(()) => Error::failed(format!(
+                "it failed after the shuffle; the cause may be secret, so it is in {}",
+                note.display()
+            )),
+            Err(unwritable) => unwritable.context("it failed after the shuffle"),
+        }
+    })?;
+    let seconds = serde_json::from_value(report["seconds"].clone()).map_err(Error::failed)?;
+    terminal::print(match arguments.json {
+        true => pretty_json(&report),
+        false => format!(
+            "node {id}: {}; seconds: {}\n",
+            result.display(),
+            super::run::phase_times(&seconds, false)
+        ),
+    })
+}
+
+/// One node sees only its own share of the bytes, from which no load follows.
+fn own_report(id: NodeId, report: &Report) -> Value {
+    let mut report = json!(report);
+    report["node"] = json!(id);
+    report["measured"]
+        .as_object_mut()
+        .into_iter()
+        .for_each(|measured| measured.retain(|key, _| key.ends_with("_bytes")));
+    report
+}

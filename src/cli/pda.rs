@@ -1,0 +1,61 @@
+//! `pcdc pda show` and `pcdc pda check`.
+
+use super::{Plugins, config_from, terminal};
+use crate::Registry;
+use crate::render::array::{self, Form};
+use crate::scheme::build_pda;
+use pcdc_core::{Error, Kind, Pda, Result, limits};
+use std::path::PathBuf;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Print a family's array
+    #[command(after_help = "Example:\n  pcdc pda show parity --columns 6 q=2 --format latex")]
+    Show {
+        /// The family
+        kind: String,
+        /// The number of columns
+        #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::from(1..=limits::ARRAY_CELLS as u64))]
+        columns: usize,
+        /// The family's keys
+        #[arg(value_name = "KEY=VALUE")]
+        keys: Vec<String>,
+        /// How to write it
+        #[arg(long, default_value = "text")]
+        format: Form,
+        #[command(flatten)]
+        plugins: Plugins,
+    },
+    /// Check that a file's array meets conditions A1 to A3; exits 1 if not
+    #[command(
+        after_help = "Example:\n  pcdc pda show algorithm2 --columns 4 t=2 > array.txt && pcdc pda check array.txt"
+    )]
+    Check {
+        /// The array: with spaces, or as CSV, JSON or a LaTeX matrix
+        file: PathBuf,
+        /// Print the array and its parameters as JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+pub fn run(command: Command, registry: Registry) -> Result<()> {
+    match command {
+        Command::Show { kind, columns, keys, format, plugins } => {
+            let (registry, config) =
+                (plugins.load(registry)?, config_from(&keys, columns, columns)?);
+            let entry = registry.find(Kind::Family, &kind)?;
+            let pda = entry.blame(|| build_pda(&*entry.part.build_family(&config)?, columns))?;
+            terminal::print(array::write(&pda, format))
+        }
+        Command::Check { file, json } => {
+            let pda = Pda::new(pcdc_builtin::notation::read(&file)?)
+                .map_err(|error| Error::failed(error).context(file.display()))?;
+            terminal::print(if json {
+                array::write(&pda, Form::Json)
+            } else {
+                format!("valid: a {}\n", array::summary(&pda))
+            })
+        }
+    }
+}

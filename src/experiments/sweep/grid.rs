@@ -1,0 +1,121 @@
+//! The combinations that a `[sweep]` table stands for.
+
+use crate::manifest::{Manifest, Origin, Section};
+use pcdc_core::{Result, check_name};
+use serde_json::Value;
+
+pub const MAX_RUNS: usize = 100_000;
+const SWEEPABLE: [&str; 7] = ["nodes", "functions", "plugins", "scheme", "job", "transport", "run"];
+
+pub struct Axis {
+    /// Dotted.
+    pub key: String,
+    values: Vec<Value>,
+    origin: Origin,
+}
+
+pub struct Grid {
+    pub axes: Vec<Axis>,
+    pub repeat: usize,
+}
+
+impl Grid {
+    pub fn read(manifest: &Manifest) -> Result<Self> {
+        let root = Section::root(manifest, 0, 0);
+        if !root.has("sweep") {
+            return Err(root.refuse(
+                "sweep",
+                "the manifest has no `[sweep]`",
+                "add one, with lines such as `\"scheme.r2\" = [1, 2]`",
+            ));
+        }
+        let sweep = root.table("sweep")?;
+        let mut grid = Self { axes: vec![], repeat: sweep.optional("repeat")?.unwrap_or(1) };
+        if grid.repeat == 0 {
+            return Err(sweep.refuse("repeat", "`repeat` is 0", "give 1 or more"));
+        }
+        grid.add_axes(manifest, &sweep, &["sweep".to_owned()])?;
+        let runs = grid.axes.iter().map(|axis| axis.values.len() as f64).product::<f64>()
+            * grid.repeat as f64;
+        if runs > MAX_RUNS as f64 {
+            return Err(root.refuse(
+                "sweep",
+                format!("the sweep has {runs} runs, past the limit of {MAX_RUNS}"),
+                "shorten its lists, or split it",
+            ));
+        }
+        Ok(grid)
+    }
+
+    /// A dotted key without quotes arrives as tables within tables.
+    fn add_axes(
+        &mut self,
+        manifest: &Manifest,
+        table: &Section<'_>,
+        path: &[String],
+    ) -> Result<()> {
+        for (name, value) in
+            table.config().values().iter().filter(|(name, _)| path.len() > 1 || *name != "repeat")
+        {
+            let path = [path, std::slice::from_ref(name)].concat();
+            let key = path[1..].join(".");
+            let known = SWEEPABLE.into_iter().chain(["repeat"]);
+            check_name("key", key.split('.').next().unwrap_or_default(), known)
+                .map_err(|error| table.locate(error.at_key(name)))?;
+            match value {
+                Value::Object(_) => self.add_axes(manifest, &table.table(name)?, &path)?,
+                _ if key == "run.output" || self.axes.iter().any(|axis| axis.key == key) => {
+                    return Err(table.refuse(
+                        name,
+                        format!("`{key}` cannot be swept here"),
+                        "sweep each key once, and keep one output folder",
+                    ));
+                }
+                Value::Array(values) if !values.is_empty() => {
+                    let origin =
+                        manifest.origin(&path).cloned().unwrap_or(Origin::Setting(key.clone()));
+                    self.axes.push(Axis { key, values: values.clone(), origin });
+                }
+                _ => {
+                    return Err(table.refuse(
+                        name,
+                        format!("`{key}` has no list of values"),
+                        format!("write `\"{key}\" = [a value, another]`"),
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn combinations(&self) -> usize {
+        self.axes.iter().map(|axis| axis.values.len()).product()
+    }
+
+    /// Each axis's value in the `index`th combination. The last axis moves fastest.
+    pub fn values(&self, mut index: usize) -> Vec<&Value> {
+        let pick = |axis: &Axis| {
+            let place = index % axis.values.len();
+            index /= axis.values.len();
+            place
+        };
+        let places: Vec<usize> = self.axes.iter().rev().map(pick).collect();
+        self.axes
+            .iter()
+            .zip(places.into_iter().rev())
+            .map(|(axis, place)| &axis.values[place])
+            .collect()
+    }
+
+    /// The manifest of one combination. Whole tables go in first, and then the keys within them.
+    pub fn manifest(&self, base: &Manifest, index: usize) -> Result<Manifest> {
+        let mut manifest = base.clone();
+        manifest.root.shift_remove("sweep");
+        let mut settings: Vec<_> = self.axes.iter().zip(self.values(index)).collect();
+        settings.sort_by_key(|(axis, _)| axis.key.split('.').count());
+        for (axis, value) in settings {
+            manifest.put(&axis.key, value.clone(), axis.origin.clone())?;
+        }
+        Ok(manifest)
+    }
+}

@@ -1,0 +1,262 @@
+//! The input files as F batches of whole records, cut alike on every node.
+//!
+//! Opening the input touches every file, in the same way whatever a node's choice: it reads the
+//! first bytes of each and a few at each border. Only [`Input::read`] depends on the placement.
+
+mod listing;
+mod numbers;
+mod source;
+mod spool;
+mod table;
+
+use pcdc_builtin::text::{LineDecoder, plain_lines};
+use pcdc_core::{BatchId, Error, FileSpan, Format, Preview, Result, limits};
+use source::Source;
+use spool::Spool;
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use xxhash_rust::xxh3::xxh3_64;
+
+/// What a manifest says about its input.
+pub struct InputSpec {
+    pub patterns: Vec<String>,
+    pub folder: PathBuf,
+    pub format: Format,
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+}
+
+pub struct Input {
+    format: Format,
+    sources: Vec<Source>,
+    /// With the sources laid end to end: where each begins, and then where the last ends.
+    starts: Vec<u64>,
+    /// Likewise for the batches.
+    borders: Vec<u64>,
+    header: Option<table::Header>,
+    /// The names of the files in which some line was read as Windows-1252.
+    guessed: Mutex<BTreeSet<String>>,
+}
+
+/// Buffers that one thread uses for batch after batch.
+#[derive(Default)]
+pub struct Scratch {
+    raw: Vec<u8>,
+    text: Vec<u8>,
+}
+
+impl Input {
+    /// Lists and cuts the input, leaving out the files for which `is_ours` holds.
+    pub fn open(spec: InputSpec, batches: usize, is_ours: &dyn Fn(&Path) -> bool) -> Result<Self> {
+        if matches!(spec.format, Format::Fixed(length) if !(1..=limits::RECORD_BYTES).contains(&length))
+        {
+            return Err(Error::invalid(format!(
+                "the job's records must have 1 to {} bytes",
+                limits::RECORD_BYTES
+            ))
+            .at_key("kind"));
+        }
+        let (mut sources, mut starts, mut header) = (Vec::new(), vec![0], None);
+        let (mut spool, mut guessed) = (Spool::default(), BTreeSet::new());
+        for file in listing::list(&spec.patterns, &spec.folder, is_ours)
+            .map_err(|error| error.at_key("input"))?
+        {
+            let mut source = Source::open(file, &spec, &mut spool)?;
+            if let Format::Table(column) = &spec.format {
+                source = table::tidy(source, column, &mut header, &mut spool, &mut guessed)?;
+            }
+            starts.push(starts[sources.len()] + source.length);
+            sources.push(source);
+        }
+        if matches!(spec.format, Format::Table(_)) && header.is_none() {
+            return Err(Error::invalid("the input is empty")
+                .fix("give a table with a header and rows")
+                .at_key("input"));
+        }
+        let mut input = Self {
+            format: spec.format,
+            sources,
+            starts,
+            borders: vec![0],
+            header,
+            guessed: guessed.into(),
+        };
+        for batch in 1..=batches {
+            let aim = (u128::from(input.length()) * batch as u128 / batches as u128) as u64;
+            let previous = input.borders[batch - 1];
+            input.borders.push(if aim <= previous { previous } else { input.next_border(aim)? });
+        }
+        Ok(input)
+    }
+
+    fn length(&self) -> u64 {
+        self.starts[self.sources.len()]
+    }
+
+    /// Each file's path and size.
+    pub fn files(&self) -> impl ExactSizeIterator<Item = (&Path, u64)> {
+        self.sources.iter().map(|source| (source.path.as_path(), source.length))
+    }
+
+    /// The first start of a record at or after `position`.
+    fn next_border(&self, position: u64) -> Result<u64> {
+        let index = self.starts.partition_point(|&start| start <= position) - 1;
+        let Some(source) = self.sources.get(index) else { return Ok(position) };
+        let offset = position - self.starts[index];
+        let border = match self.format {
+            Format::Fixed(length) => offset.next_multiple_of(length as u64),
+            _ => source.next_line(offset)?,
+        };
+        Ok(self.starts[index] + border)
+    }
+
+    /// The sources that `range` overlaps, each with the stretch of it.
+    fn pieces(&self, range: Range<u64>) -> impl Iterator<Item = (&Source, Range<u64>)> {
+        let first = self.starts.partition_point(|&start| start <= range.start) - 1;
+        let placed = self
+            .sources
+            .iter()
+            .zip(&self.starts)
+            .skip(first)
+            .take_while(move |(_, start)| **start < range.end);
+        let piece = move |(source, &start): (&Source, &u64)| {
+            range.start.saturating_sub(start)..source.length.min(range.end - start)
+        };
+        placed.map(move |placed| (placed.0, piece(placed))).filter(|(_, piece)| !piece.is_empty())
+    }
+
+    fn extent(&self, batch: BatchId) -> Range<u64> {
+        self.borders[batch.index()]..self.borders[batch.number()]
+    }
+
+    /// A batch's records in the job's format, and which file each came from.
+    pub fn read<'s>(
+        &self,
+        batch: BatchId,
+        scratch: &'s mut Scratch,
+    ) -> Result<(&'s [u8], Vec<FileSpan>)> {
+        self.read_range(self.extent(batch), scratch)
+    }
+
+    fn read_range<'s>(
+        &self,
+        range: Range<u64>,
+        Scratch { raw, text }: &'s mut Scratch,
+    ) -> Result<(&'s [u8], Vec<FileSpan>)> {
+        let length = (range.end - range.start) as usize;
+        if raw.len() < length {
+            let too_large = |_| {
+                Error::failed(format!("a batch of {length} bytes does not fit in memory"))
+                    .fix("use a scheme with more batches")
+            };
+            raw.try_reserve_exact(length - raw.len()).map_err(too_large)?;
+            raw.resize(length, 0);
+        }
+        let (mut files, mut end, mut is_clean) = (Vec::new(), 0, true);
+        for (source, piece) in self.pieces(range.clone()) {
+            let span = end..end + (piece.end - piece.start) as usize;
+            source.reader()?.read_at(&mut raw[span.clone()], piece.start)?;
+            if !matches!(self.format, Format::Fixed(_)) {
+                source.check_line_lengths(&raw[span.clone()], piece.start)?;
+                is_clean &=
+                    source.decimal_mark.is_none() && plain_lines(&raw[span.clone()]) == span.len();
+            }
+            end = span.end;
+            files.push(FileSpan::new(&source.name, span));
+        }
+        if is_clean {
+            return Ok((&raw[..length], files));
+        }
+        text.clear();
+        for ((source, piece), file) in self.pieces(range).zip(&mut files) {
+            let start = text.len();
+            let mut decoder =
+                LineDecoder { encoding: source.encoding, compose: true, guessed: false };
+            source.decode(&mut decoder, &raw[file.range.clone()], piece.start, text)?;
+            if decoder.guessed {
+                self.guessed
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .insert(source.name.clone());
+            }
+            if let Some(mark) = source.decimal_mark {
+                let rows = text.split_off(start);
+                numbers::rewrite(&rows, mark, text);
+            }
+            file.range = start..text.len();
+        }
+        Ok((text, files))
+    }
+
+    /// The file and line, or record, of the byte at `offset` in what [`Input::read`] gave.
+    pub fn place_of(
+        &self,
+        batch: BatchId,
+        bytes: &[u8],
+        files: &[FileSpan],
+        offset: usize,
+    ) -> Option<String> {
+        let ((source, piece), file) = self
+            .pieces(self.extent(batch))
+            .zip(files)
+            .find(|(_, file)| file.range.contains(&offset))?;
+        let before = &bytes[file.range.start..offset];
+        Some(match self.format {
+            Format::Fixed(length) => format!(
+                "{}, record {}",
+                source.name,
+                (piece.start + before.len() as u64) / length as u64 + 1
+            ),
+            _ => source.place(piece.start, before),
+        })
+    }
+
+    /// The table's header, and up to `count` records from evenly spread, jittered places.
+    pub fn preview(&self, count: usize) -> Result<Preview> {
+        let mut preview = Preview::default();
+        if let Some(header) = &self.header {
+            (preview.columns, preview.named_column) = (header.names.clone(), Some(header.named));
+        }
+        let (mut sample, mut scratch, mut end) = (Vec::new(), Scratch::default(), 0);
+        let mut open: Option<source::Reader<'_>> = None;
+        for index in 0..count as u64 {
+            let jitter = u128::from(xxh3_64(&index.to_le_bytes()) % self.length().max(1));
+            let aim = (u128::from(index) * u128::from(self.length()) + jitter) / count as u128;
+            let start = self.next_border(end.max(aim as u64))?;
+            if start == self.length() {
+                break;
+            }
+            end = self.next_border(start + 1)?;
+            match (&self.format, self.pieces(start..end).next()) {
+                // Records are small and many, so the file stays open from one to the next.
+                (Format::Fixed(length), Some((source, piece))) => {
+                    let reader = open
+                        .take()
+                        .filter(|reader| reader.is_of(source))
+                        .map_or_else(|| source.reader(), Ok)?;
+                    let at = sample.len();
+                    sample.resize(at + length, 0);
+                    open.insert(reader).read_at(&mut sample[at..], piece.start)?;
+                }
+                _ => sample.extend_from_slice(self.read_range(start..end, &mut scratch)?.0),
+            }
+        }
+        preview.sample = sample.into();
+        Ok(preview)
+    }
+
+    /// The one warning about all the text so far that was not UTF-8.
+    pub fn warning(&self) -> Option<String> {
+        let guessed = self.guessed.lock().unwrap_or_else(PoisonError::into_inner);
+        let others = if guessed.len() > 1 {
+            format!(" and {} more", guessed.len() - 1)
+        } else {
+            String::new()
+        };
+        Some(format!(
+            "text that is not UTF-8 was read as Windows-1252 in {}{others}; `job.encoding` names another",
+            guessed.first()?
+        ))
+    }
+}

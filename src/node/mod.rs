@@ -1,0 +1,220 @@
+//! One node's way through the protocol. `run`, `node`, `sweep` and `audit` all use this code.
+//!
+//! An error from [`Node::exchange`] never depends on the node's secret, so peers and logs may see
+//! it. A failure that does is held in [`Outcome::values`] until the node has left the network.
+
+mod agreement;
+mod mailbox;
+mod mapping;
+mod role;
+
+pub use agreement::Facts;
+pub use role::{Role, seeded_draws};
+
+use crate::pipeline::Assembly;
+use crate::progress::Progress;
+use crate::trace::{OpenSymbol, Trace};
+use mailbox::Mailbox;
+use pcdc_core::protocol::{
+    Choice, Decoder, Encoder, HeldValues, Message, MessageKind, PublicValues, Queries, Query,
+};
+use pcdc_core::{Bytes, Error, Link, NodeId, Policy, Result};
+use std::sync::Arc;
+use std::time::Instant;
+use tokio::try_join;
+
+/// All that a node is given but its secret and its link.
+#[derive(Clone)]
+pub struct Node {
+    pub assembly: Arc<Assembly>,
+    pub progress: Arc<Progress>,
+    pub trace: Option<Arc<Trace>>,
+    /// Whether it reads every batch, so that the storage cannot tell which it keeps.
+    pub reads_all: bool,
+}
+
+/// What a node has when it has left the network.
+pub struct Outcome {
+    /// Its task's value from each batch.
+    pub values: Result<Vec<Bytes>>,
+    pub tally: Tally,
+    /// The warning about its input that its public batches alone give.
+    pub public_warning: Option<String>,
+}
+
+/// What one node has counted, and when it passed each stage.
+pub struct Tally {
+    pub batches_mapped: u64,
+    /// Of the batches for which it is the first public holder, so that the nodes' counts add up.
+    pub value_bytes: u64,
+    pub payload_bytes: u64,
+    pub delivered_bytes: u64,
+    pub wire_bytes: u64,
+    pub counters: Vec<(String, u64)>,
+    pub agreed: Instant,
+    pub all_mapped: Instant,
+    pub left: Instant,
+}
+
+/// A node on the network.
+struct Exchange<'a> {
+    node: &'a Node,
+    id: NodeId,
+    peers: Vec<NodeId>,
+    link: &'a dyn Link,
+}
+
+impl Node {
+    /// Agrees, places, maps, queries and shuffles, and leaves the network.
+    pub async fn exchange(&self, role: Role, link: &dyn Link) -> Result<Outcome> {
+        self.progress.warn(link.warnings());
+        let nodes = self.assembly.schedule.nodes();
+        let exchange = Exchange {
+            node: self,
+            id: role.node,
+            peers: NodeId::all(nodes).filter(|&peer| peer != role.node).collect(),
+            link,
+        };
+        let (mailbox, listening) = Mailbox::open(&self.assembly, link);
+        let ((), mut outcome) = try_join!(listening, exchange.follow_protocol(role, mailbox))?;
+        link.close().await.map_err(|error| self.assembly.blame_transport(error))?;
+        let tally = &mut outcome.tally;
+        (tally.wire_bytes, tally.counters, tally.left) =
+            (link.wire_bytes(), link.counters(), Instant::now());
+        Ok(outcome)
+    }
+}
+
+impl Exchange<'_> {
+    async fn follow_protocol(&self, mut role: Role, mut mailbox: Mailbox) -> Result<Outcome> {
+        let (assembly, schedule) = (&self.node.assembly, &self.node.assembly.schedule);
+        let hello = self.tell_all(MessageKind::Hello, assembly.facts.encode());
+        let ((), hellos) = try_join!(hello, mailbox.gather(&self.peers, MessageKind::Hello))?;
+        self.peers
+            .iter()
+            .zip(&hellos)
+            .try_for_each(|(&peer, hello)| assembly.facts.compare(self.id, peer, hello))?;
+        let agreed = Instant::now();
+
+        let (choice, own_query) = self.place(&mut role, &mut mailbox).await?;
+        let is_shared = schedule.policy() == Policy::Shared;
+        // The query goes out after the map, so no symbol is sent before all can take it.
+        let map_and_announce = async {
+            let mapped = mapping::map(self.node, self.id, choice).await?;
+            if is_shared {
+                self.tell_all(MessageKind::Ready, vec![]).await
+            } else {
+                self.send_query(&own_query).await
+            }
+            .map(|()| mapped)
+        };
+        let awaited = if is_shared { MessageKind::Ready } else { MessageKind::Query };
+        let (mapped, heard) = try_join!(map_and_announce, mailbox.gather(&self.peers, awaited))?;
+        let mut queries = vec![own_query; schedule.nodes()];
+        for (&peer, head) in self.peers.iter().zip(&heard).filter(|_| !is_shared) {
+            queries[peer.index()] = self.read_query(peer, head)?;
+        }
+        let (queries, all_mapped) = (Queries::new(&queries), Instant::now());
+
+        let batches_mapped =
+            (mapped.public.len() + mapped.secret.as_ref().map_or(0, Vec::len)) as u64;
+        let is_first_holder =
+            |batch| NodeId::all(self.id.index()).all(|earlier| !schedule.is_public(earlier, batch));
+        let value_bytes = mapped
+            .public
+            .iter()
+            .filter(|batch| is_first_holder(batch.batch()))
+            .map(|batch| batch.bytes())
+            .sum();
+        let public = PublicValues::new(schedule, self.id, mapped.public);
+        let held = mapped.secret.map(|secret| HeldValues::new(&public, secret));
+        let mut decoder = Decoder::new(schedule, &queries, self.id, choice, held);
+        let ((payload_bytes, delivered_bytes), ()) = try_join!(
+            self.send_symbols(&queries, &public),
+            receive_symbols(&mut decoder, &mut mailbox)
+        )?;
+
+        let tally = Tally {
+            batches_mapped,
+            value_bytes,
+            payload_bytes,
+            delivered_bytes,
+            wire_bytes: 0,
+            counters: vec![],
+            agreed,
+            all_mapped,
+            left: all_mapped,
+        };
+        Ok(Outcome { values: decoder.into_values(), tally, public_warning: mapped.public_warning })
+    }
+
+    /// Draws this run's choice and query, or under the shared query takes them from node 1's.
+    async fn place(&self, role: &mut Role, mailbox: &mut Mailbox) -> Result<(Choice, Query)> {
+        let (assembly, first) = (&self.node.assembly, NodeId::from_index(0));
+        let is_shared = assembly.schedule.policy() == Policy::Shared;
+        let query = match is_shared && self.id != first {
+            true => {
+                self.read_query(first, &mailbox.gather(&[first], MessageKind::Query).await?[0])?
+            }
+            false => role.draw_query(&assembly.schedule),
+        };
+        if is_shared && self.id == first {
+            self.send_query(&query).await?;
+        }
+        Ok((query.choice_for(role.task).expect("a node's own query has its task"), query))
+    }
+
+    async fn send_query(&self, query: &Query) -> Result<()> {
+        self.node.trace.iter().try_for_each(|trace| trace.query(self.id, query))?;
+        self.tell_all(MessageKind::Query, serde_json::to_vec(query).map_err(Error::failed)?).await
+    }
+
+    fn read_query(&self, peer: NodeId, head: &[u8]) -> Result<Query> {
+        let assembly = &self.node.assembly;
+        let query = serde_json::from_slice(head).ok().and_then(|entries| {
+            Query::new(entries, assembly.schedule.width(), assembly.functions).ok()
+        });
+        query.ok_or_else(|| Error::failed(format!("node {peer} sent a malformed query")))
+    }
+
+    async fn tell_all(&self, kind: MessageKind, head: Vec<u8>) -> Result<()> {
+        self.send(&self.peers, Message::control(kind, &head)).await
+    }
+
+    async fn send(&self, receivers: &[NodeId], frame: Bytes) -> Result<()> {
+        self.link
+            .send(receivers, frame)
+            .await
+            .map_err(|error| self.node.assembly.blame_transport(error))
+    }
+
+    /// Returns the bytes of the symbols, counted once and once per receiver.
+    async fn send_symbols(&self, queries: &Queries, public: &PublicValues) -> Result<(u64, u64)> {
+        let Node { assembly, progress, trace, .. } = self.node;
+        progress.symbols.expect(assembly.schedule.symbols_from(self.id));
+        let (mut payload, mut delivered, mut open) = (0, 0, OpenSymbol::default());
+        for frame in Encoder::new(&assembly.schedule, queries, public) {
+            trace.iter().try_for_each(|trace| {
+                trace.frame(&assembly.schedule, queries, &frame, &mut open)
+            })?;
+            let bytes: u64 = frame.segments.iter().map(|segment| segment.range.len() as u64).sum();
+            payload += bytes;
+            delivered += bytes * frame.receivers.len() as u64;
+            progress
+                .symbols
+                .advance(frame.segments.iter().filter(|segment| segment.is_last).count());
+            self.send(frame.receivers, frame.bytes).await?;
+        }
+        self.link.finish().await.map_err(|error| assembly.blame_transport(error))?;
+        Ok((payload, delivered))
+    }
+}
+
+async fn receive_symbols(decoder: &mut Decoder<'_>, mailbox: &mut Mailbox) -> Result<()> {
+    while let Some((sender, message)) = mailbox.next_symbols().await? {
+        decoder
+            .accept(sender, &message)
+            .map_err(|error| error.context(format!("from node {sender}")))?;
+    }
+    decoder.check_complete()
+}

@@ -1,0 +1,180 @@
+//! Files that appear whole or not at all.
+
+use pcdc_core::{Error, NodeId, Result};
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use tempfile::{Builder, TempPath};
+
+pub const REPORT: &str = "report.json";
+
+pub fn result_path(folder: &Path, node: NodeId) -> PathBuf {
+    folder.join(format!("node-{node}.out"))
+}
+
+/// Whether `path` is one that a run, a node or a sweep writes in `folder`.
+pub fn is_own_file(folder: &Path, path: &Path) -> bool {
+    let Some(name) = path.strip_prefix(folder).ok().and_then(|rest| rest.iter().next()?.to_str())
+    else {
+        return false;
+    };
+    let of_a_node = name.strip_prefix("node-").and_then(|rest| rest.split_once('.'));
+    of_a_node.is_some_and(|(number, kind)| {
+        number.parse::<usize>().is_ok() && ["out", "json", "err"].contains(&kind)
+    }) || [REPORT, "report.html", "results.csv", "skipped.csv", "phases.svg", "sweep-runs"]
+        .contains(&name)
+        || name.starts_with("tradeoff") && name.ends_with(".svg")
+}
+
+/// Who may read a file.
+#[derive(Clone, Copy)]
+pub enum Readers {
+    Owner = 0o600,
+    Anyone = 0o666,
+}
+
+/// A file being written, which takes its name on [`publish`]. Dropped, it leaves nothing.
+pub struct PendingFile {
+    writer: BufWriter<File>,
+    /// Its hidden name. Where the system allows, it has none, so that a kill leaves nothing either.
+    hidden: Option<TempPath>,
+    target: PathBuf,
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn describe(path: &Path, error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display()))
+}
+
+impl PendingFile {
+    pub fn create(target: &Path, readers: Readers) -> Result<Self> {
+        let (folder, mode) = (folder_of(target), readers as u32);
+        let create = || {
+            if target.is_dir() {
+                return Err(io::ErrorKind::IsADirectory.into());
+            }
+            fs::create_dir_all(folder)?;
+            nameless::create(folder, mode).map(|file| (file, None)).or_else(|_| {
+                let (file, name) = Builder::new()
+                    .permissions(Permissions::from_mode(mode))
+                    .tempfile_in(folder)?
+                    .into_parts();
+                Ok((file, Some(name)))
+            })
+        };
+        let (file, hidden) = create().map_err(|error| describe(target, error))?;
+        Ok(Self {
+            writer: BufWriter::with_capacity(64 << 10, file),
+            hidden,
+            target: target.to_owned(),
+        })
+    }
+
+    pub fn with(target: &Path, readers: Readers, contents: impl AsRef<[u8]>) -> Result<Self> {
+        let mut file = Self::create(target, readers)?;
+        file.write_all(contents.as_ref())?;
+        Ok(file)
+    }
+
+    /// Does all that can fail for want of space.
+    fn seal(mut self) -> io::Result<(TempPath, PathBuf)> {
+        self.flush()?;
+        let link = || {
+            Builder::new().make_in(folder_of(&self.target), |name| {
+                nameless::link(self.writer.get_ref(), name)
+            })
+        };
+        let hidden = match self.hidden.take() {
+            // A network file system may report a full disk only now.
+            Some(hidden) => self.writer.get_ref().sync_data().map(|()| hidden),
+            None => link().map(|named| named.into_temp_path()),
+        };
+        Ok((hidden.map_err(|error| describe(&self.target, error))?, self.target))
+    }
+}
+
+impl Write for PendingFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer.write(bytes).map_err(|error| describe(&self.target, error))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush().map_err(|error| describe(&self.target, error))
+    }
+}
+
+/// Gives `files` their names. No earlier file is replaced until all of the new ones are complete.
+pub fn publish(files: impl IntoIterator<Item = PendingFile>) -> Result<()> {
+    let sealed = files.into_iter().map(PendingFile::seal).collect::<io::Result<Vec<_>>>()?;
+    let rename = |(hidden, target): (TempPath, PathBuf)| {
+        hidden.persist(&target).map_err(|failure| describe(&target, failure.error))
+    };
+    sealed.into_iter().try_for_each(rename).map_err(Error::from)
+}
+
+/// Writes one file that anyone may read.
+pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    publish([PendingFile::with(path, Readers::Anyone, contents)?])
+}
+
+/// Refuses to go on if `path` holds something that does not begin with one of our own `beginnings`.
+pub fn check_replaceable(path: &Path, beginnings: &[&str]) -> Result<()> {
+    let mut start = Vec::new();
+    if path.is_file() {
+        io::Read::read_to_end(&mut io::Read::take(File::open(path)?, 256), &mut start)?;
+    }
+    start.retain(|byte| !byte.is_ascii_whitespace());
+    match start.is_empty()
+        || beginnings.iter().any(|beginning| start.starts_with(beginning.as_bytes()))
+    {
+        true => Ok(()),
+        false => {
+            Err(Error::invalid(format!("{} exists, and pcdc did not write it", path.display()))
+                .fix("move it, or write somewhere else"))
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod nameless {
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+    use std::{fs::File, io, os::fd::AsRawFd, path::Path};
+
+    pub fn create(folder: &Path, mode: u32) -> io::Result<File> {
+        // Without this, the file could never be given a name.
+        Path::new("/proc/self/fd").metadata()?;
+        Ok(rustix::fs::open(
+            folder,
+            OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC,
+            Mode::from(mode),
+        )?
+        .into())
+    }
+
+    pub fn link(file: &File, name: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(
+            CWD,
+            format!("/proc/self/fd/{}", file.as_raw_fd()),
+            CWD,
+            name,
+            AtFlags::SYMLINK_FOLLOW,
+        )?)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod nameless {
+    use std::{fs::File, io, path::Path};
+
+    pub fn create(_folder: &Path, _mode: u32) -> io::Result<File> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn link(_file: &File, _name: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}

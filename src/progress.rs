@@ -1,0 +1,49 @@
+//! How far a run is, for a display to poll. It holds counts that are the same for every choice.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+#[derive(Default)]
+pub struct Gauge {
+    done: AtomicU64,
+    total: AtomicU64,
+}
+
+impl Gauge {
+    pub fn expect(&self, count: usize) {
+        self.total.fetch_add(count as u64, Relaxed);
+    }
+
+    pub fn advance(&self, count: usize) {
+        self.done.fetch_add(count as u64, Relaxed);
+    }
+}
+
+#[derive(Default)]
+pub struct Progress {
+    pub batches: Gauge,
+    pub symbols: Gauge,
+    pub results: Gauge,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Progress {
+    /// The latest phase that has begun, with its steps done and in all.
+    pub fn now(&self) -> (&'static str, u64, u64) {
+        let phases =
+            [("reduce", &self.results), ("shuffle", &self.symbols), ("map", &self.batches)];
+        let mut phases = phases
+            .into_iter()
+            .map(|(name, gauge)| (name, gauge.done.load(Relaxed), gauge.total.load(Relaxed)));
+        phases.find(|&(.., total)| total > 0).unwrap_or(("connect", 0, 1))
+    }
+
+    pub fn warn(&self, warnings: impl IntoIterator<Item = String>) {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).extend(warnings);
+    }
+
+    /// The warnings that have come since the last call.
+    pub fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}

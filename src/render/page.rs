@@ -1,0 +1,47 @@
+//! A sweep's report: one HTML page with no script and nothing to fetch.
+
+use super::{escape, rounded};
+use crate::experiments::sweep::Results;
+
+const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;max-width:64rem;margin:2rem auto;padding:0 1rem;color:#1a1a1a;background:#fff}\
+svg{max-width:100%;height:auto;display:block;margin:1rem 0}div{overflow-x:auto}\
+table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}\
+th,td{padding:.25rem .6rem;border-bottom:1px solid #ddd;text-align:left;white-space:nowrap}th{vertical-align:bottom;white-space:normal}";
+
+fn table(lines: &[Vec<String>]) -> String {
+    let header: String = lines[0]
+        .iter()
+        .map(|name| format!("<th>{}</th>", escape(name).replace('.', ".<wbr>")))
+        .collect();
+    let cell = |cell: &String| {
+        let short = cell.parse().ok().filter(|_| cell.contains('.')).map(rounded);
+        format!("<td>{}</td>", escape(short.as_ref().unwrap_or(cell)))
+    };
+    let body: String = lines[1..]
+        .iter()
+        .map(|line| format!("<tr>{}</tr>\n", line.iter().map(cell).collect::<String>()))
+        .collect();
+    format!("<div><table>\n<tr>{header}</tr>\n{body}</table></div>\n")
+}
+
+pub fn write(results: &Results, tradeoffs: &[String], phases: &str) -> String {
+    let emulated = match results.rows.iter().any(|row| row.report.emulated) {
+        true => " Times marked as emulated come from a model of a link, not from a network.",
+        false => "",
+    };
+    let skipped = match results.skipped.is_empty() {
+        true => String::new(),
+        false => format!("<h2>Skipped or failed</h2>\n{}", table(&results.skipped_table())),
+    };
+    format!(
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
+         <title>pcdc sweep</title>\n<style>{STYLE}</style>\n<h1>pcdc sweep</h1>\n\
+         <p>{} runs, each checked against a sequential run.</p>\n\
+         <h2>Trade-off</h2>\n<p>Points are counted bytes. A line is the lower convex envelope of a series' predicted loads.</p>\n{}\
+         <h2>Time by phase</h2>\n<p>Of repeats, the one with the median total is shown.{emulated}</p>\n{phases}\
+         <h2>Runs</h2>\n{}{skipped}</html>\n",
+        results.rows.len(),
+        tradeoffs.concat(),
+        table(&results.table()),
+    )
+}

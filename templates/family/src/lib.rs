@@ -1,0 +1,34 @@
+//! A PDA family for pcdc. Put your own construction in `array`.
+
+use pcdc_sdk::{Array, Error, Family, Key, Part, Result};
+
+struct Subsets {
+    t: u32,
+}
+
+impl Family for Subsets {
+    /// A row for each set of t columns. A cell outside the set is labelled by the set with it added.
+    fn array(&self, columns: usize) -> Result<Array> {
+        if columns > 16 || self.t as usize >= columns {
+            return Err(Error::invalid("this needs t < columns ≤ 16").at_key("t"));
+        }
+        let sets: Vec<u32> = (0..1u32 << columns).filter(|s| s.count_ones() == self.t).collect();
+        Array::from_labels(sets.len(), columns, |row, column| {
+            let is_star = sets[row] & (1 << column) != 0;
+            (!is_star).then_some(sets[row] | (1 << column))
+        })
+    }
+}
+
+fn part() -> Part {
+    let help = "A batch for each set of t columns";
+    Part::family("__NAME__", help, |config| Ok(Subsets { t: config.get("t")? }))
+        .key(Key::integer("t", "how many columns hold each batch"))
+}
+
+pcdc_sdk::export![part()];
+
+#[test]
+fn conforms() -> Result<()> {
+    pcdc_sdk::check(&part()).map(drop)
+}

@@ -1,0 +1,81 @@
+//! Nodes under Open MPI and Slurm.
+
+use crate::common::testbed::Testbed;
+use crate::common::*;
+
+const NODE: &str = "pcdc node pcdc.toml --task-file 'task-{node}'";
+
+/// A place with a word count for four nodes, and the argument that moves it to MPI.
+fn prepared() -> (Place, String) {
+    let place = Place::with(
+        manifest(4, 4, CONSTRUCTION2, WORDCOUNT)
+            + "transport = { kind = 'quic', keys = 'keys', rendezvous = 'meet' }",
+    );
+    place.write("in", corpus(400_000)).provision(4);
+    cargo(format!("{ROOT}/transports/mpi").as_ref(), "build --release");
+    let library = plugin_target().join("release").join(library_file("pcdc_mpi"));
+    (place, format!("--plugin {} --set 'transport={{kind=\"mpi\"}}'", library.display()))
+}
+
+fn check_and_clear(place: &Place) {
+    assert!(counted(&place.results(4)) == count_words(&place.read("in")));
+    std::fs::remove_dir_all(place.path("out")).unwrap();
+}
+
+#[test]
+#[ignore = "needs root and Open MPI"]
+fn mpirun_starts_the_nodes_over_quic_and_over_mpi() {
+    let ((place, mpi), bed) = (prepared(), Testbed::new(1, "1gbit"));
+    let mpirun = format!(
+        "ip netns exec {} mpirun --allow-run-as-root --oversubscribe -n 4",
+        bed.namespace(1)
+    );
+    for transport in ["", &mpi] {
+        place.spawn(&format!("{mpirun} {NODE} {transport}")).wait().ok();
+        check_and_clear(&place);
+    }
+    // Rank 2 is stopped, not killed, so that mpirun does not notice before the nodes do.
+    place
+        .write("stall", "[ $OMPI_COMM_WORLD_RANK = 2 ] && (sleep 3; kill -STOP $$) &\nexec \"$@\"");
+    let slow = format!(
+        "--plugin {} --set job.kind=copy --set job.pauses=[900000,0] --set run.timeout=2s",
+        plugin("faulty")
+    );
+    let ended = place.spawn(&format!("{mpirun} sh stall {NODE} {mpi} {slow}")).wait();
+    assert!(ended.code == Some(1) && ended.stderr.contains("node 3 is unreachable"), "{ended:?}");
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn srun_starts_the_nodes() {
+    let ((place, mpi), bed) = (prepared(), Testbed::new(1, "1gbit"));
+    let here = place.path("").display().to_string();
+    let settings = format!(
+        "ClusterName=test\nSlurmctldHost=localhost(127.0.0.1)\nCommunicationParameters=NoCtldInAddrAny,NoInAddrAny\nSlurmUser=root
+         ProctrackType=proctrack/linuxproc\nAuthInfo=socket={here}munge.socket\nStateSaveLocation={here}state\nSlurmdSpoolDir={here}spool
+         SlurmctldPidFile={here}slurmctld.pid\nSlurmdPidFile={here}slurmd.pid\nSlurmdParameters=config_overrides\nMailProg=/bin/true
+         NodeName=localhost NodeAddr=127.0.0.1 CPUs=2\nPartitionName=all Nodes=localhost Default=YES State=UP\n"
+    );
+    place
+        .write("slurm.conf", settings)
+        .sh("mkdir state spool && mungekey --create --keyfile munge.key")
+        .ok();
+    let inside = format!("ip netns exec {} env SLURM_CONF={here}slurm.conf", bed.namespace(1));
+    let munge = format!(
+        "munged -F -f --socket {here}munge.socket --key-file {here}munge.key --pid-file {here}munge.pid --seed-file {here}munge.seed"
+    );
+    let _munge = place.spawn(&format!("{inside} {munge}"));
+    wait_until("munge listens", || place.path("munge.socket").exists());
+    let _daemons = ["slurmctld -D", "slurmd -D -N localhost"]
+        .map(|daemon| place.spawn(&format!("{inside} {daemon} >> slurm.log 2>&1")));
+    wait_until("Slurm is up", || {
+        place.sh(&format!("{inside} sinfo -h -o %t")).stdout.trim() == "idle"
+    });
+    for (options, transport) in [("", ""), ("--mpi=pmix", mpi.as_str())] {
+        place
+            .spawn(&format!("{inside} srun --overcommit {options} -n 4 {NODE} {transport}"))
+            .wait()
+            .ok();
+        check_and_clear(&place);
+    }
+}

@@ -1,0 +1,55 @@
+//! The tests that need root and system packages: `cargo test --test hosts -- --ignored --test-threads 1`.
+//! All traffic stays inside network namespaces that they make.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod launchers;
+mod network;
+
+use common::*;
+
+#[test]
+#[ignore = "needs dict-gcide"]
+fn the_dictionary_is_counted_right_over_both_transports() {
+    let place = Place::with(manifest(4, 4, CONSTRUCTION2, WORDCOUNT));
+    place.sh("zcat /usr/share/dictd/gcide.dict.dz > in").ok();
+    let expected =
+        count_words(&encoding_rs::WINDOWS_1252.decode(&std::fs::read(place.path("in")).unwrap()).0);
+    for transport in ["memory", "quic"] {
+        let ended = place.sh(&format!("pcdc run pcdc.toml --set transport.kind={transport}")).ok();
+        assert_eq!(ended.stderr.matches("Windows-1252").count(), 1);
+        assert!(counted(&place.results(4)) == expected);
+    }
+    println!("{} words, {} distinct", expected.values().sum::<u64>(), expected.len());
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_full_disk_loses_no_earlier_result() {
+    let place = Place::with(manifest(2, 2, CONSTRUCTION2, WORDCOUNT));
+    place.write("in", "few words").write("large", corpus(50_000));
+    let script = "mount -t tmpfs -o size=64k none out && pcdc run pcdc.toml && cp -r out before
+                  pcdc run pcdc.toml --set job.input=large; code=$?; diff -r out before && exit $code; exit 9";
+    place
+        .sh(&format!("mkdir out && unshare --mount sh -c '{script}'"))
+        .fails(1, &["No space left on device"]);
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_node_reads_its_own_batches_or_on_request_all() {
+    let place = Place::with(
+        manifest(4, 4, CONSTRUCTION2, WORDCOUNT)
+            + "transport = { kind = 'quic', keys = 'keys', rendezvous = 'meet' }",
+    );
+    place.write("in", "seven b\n".repeat(160_000)).provision(4);
+    let node = |id, flag| {
+        place.spawn(&format!("strace -ff -o reads-{id} -e trace=pread64 pcdc node pcdc.toml --id {id} --task-file task-{id} {flag}"))
+    };
+    [node(1, "--read-all"), node(2, ""), node(3, ""), node(4, "")]
+        .into_iter()
+        .for_each(|node| _ = node.wait().ok());
+    let batches_read = |id| place.sh(&format!("cat reads-{id}.* | grep -c '= 80000$'")).stdout;
+    assert_eq!([batches_read(1), batches_read(2)], ["16\n", "7\n"]);
+}

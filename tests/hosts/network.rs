@@ -1,0 +1,164 @@
+//! Nodes on test hosts, with the kernel counting their bytes and dropping their packets.
+
+use crate::common::testbed::{Testbed, total};
+use crate::common::*;
+use std::time::Duration;
+
+const PAYLOAD: &str = "/measured/payload_bytes";
+const REPAIRS: &str = "/transport/repair_bytes";
+
+/// A place for a multicast run on `bed` under the shared query, and the results that it must give.
+fn prepared(bed: &Testbed, value_bytes: usize, rate: &str) -> (Place, Vec<String>) {
+    let (scheme, job) = (
+        "{ kind = 'construction2', r1 = 1, r2 = 2, query = 'shared' }",
+        format!("{{ kind = 'synthetic', value_bytes = {value_bytes} }}"),
+    );
+    let transport = format!(
+        "[transport]\nkind = 'multicast'\nkeys = 'keys'\ninterface = 'eth0'\nrate = '{rate}'\npeers = {}",
+        bed.peers()
+    );
+    let place = Place::with(manifest(bed.hosts, bed.hosts, scheme, &job) + &transport);
+    place.provision(bed.hosts);
+    place.run("--set transport={}");
+    let expected = place.results(bed.hosts);
+    std::fs::remove_dir_all(place.path("out")).unwrap();
+    (place, expected)
+}
+
+fn over_quic(bed: &Testbed) -> String {
+    format!("--set 'transport={{kind=\"quic\", keys=\"keys\", peers={}}}'", bed.peers())
+}
+
+#[test]
+#[ignore = "needs root"]
+fn multicast_sends_each_symbol_once_and_quic_seven_times() {
+    let bed = Testbed::new(8, "200mbit");
+    let (place, expected) = prepared(&bed, 70_000, "200mbit");
+    for (arguments, ratios) in [(String::new(), 1.0..1.15), (over_quic(&bed), 7.0..8.5)] {
+        let (reports, kernel_bytes) = bed.run(&place, &arguments);
+        let ratio = kernel_bytes / total(&reports, PAYLOAD);
+        println!("payload {}, kernel's count {kernel_bytes}: {ratio:.3}", total(&reports, PAYLOAD));
+        assert!(total(&reports, PAYLOAD) > 30e6 && ratios.contains(&ratio));
+        assert_eq!(place.results(8), expected);
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn repair_is_in_proportion_to_the_loss() {
+    let bed = Testbed::new(8, "100mbit");
+    let (place, expected) = prepared(&bed, 30_000, "100mbit");
+    (1..=8).for_each(|host| bed.drop_incoming(host, "meta l4proto udp numgen random mod 100 < 5"));
+    let (reports, kernel_bytes) = bed.run(&place, "");
+    let (repaired, ratio) = (
+        total(&reports, REPAIRS) / total(&reports, "/measured/delivered_bytes"),
+        kernel_bytes / total(&reports, PAYLOAD),
+    );
+    println!(
+        "5% loss: {repaired:.4} of the delivered bytes repaired, kernel's count {ratio:.3} of the payload"
+    );
+    assert!((0.04..0.07).contains(&repaired) && ratio < 1.7);
+    assert_eq!(place.results(8), expected);
+
+    (1..=8).for_each(|host| bed.restore(host));
+    bed.limit_downlink(3, "25mbit");
+    let (reports, kernel_bytes) = bed.run(&place, "");
+    println!(
+        "one slow receiver: kernel's count {:.3} of the payload",
+        kernel_bytes / total(&reports, PAYLOAD)
+    );
+    assert!(total(&reports, REPAIRS) < total(&reports, PAYLOAD));
+    assert_eq!(place.results(8), expected);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn repair_requests_do_not_depend_on_the_task() {
+    let bed = Testbed::new(4, "1gbit");
+    let (place, _) = prepared(&bed, 100_000, "20mbit");
+    // Node 2 loses the same pieces in each run: those whose number ends in the hex digit 3.
+    bed.drop_incoming(2, "udp dport 47777 @th,124,4 3");
+    let requests = ["1", "2", "3", "4"].map(|task| {
+        let (reports, _) = bed.run(place.write("task-2", task), "--experiment --set run.seed=1");
+        reports[1]["transport"]["requested_pieces"].as_u64().unwrap()
+    });
+    assert!(requests[0] > 0 && requests == [requests[0]; 4], "{requests:?}");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn where_multicast_is_blocked_the_run_says_so_and_goes_on() {
+    let bed = Testbed::new(4, "1gbit");
+    let (place, expected) = prepared(&bed, 50_000, "200mbit");
+    bed.drop_incoming(3, "udp dport 47777");
+    let first = bed
+        .start(&place, "")
+        .into_iter()
+        .map(|node| node.wait().ok())
+        .collect::<Vec<_>>()
+        .remove(0);
+    assert!(first.stderr.contains("does not reach node 3; carrying on over unicast"), "{first:?}");
+    assert_eq!(place.results(4), expected);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn hosts_meet_over_ipv6_and_through_a_folder() {
+    let bed = Testbed::new(4, "1gbit");
+    let (place, expected) = prepared(&bed, 50_000, "200mbit");
+    let peers = [1, 2, 3, 4].map(|host| format!("[fd77::{host}]:7000"));
+    let folder = "--set 'transport={kind=\"multicast\", keys=\"keys\", rendezvous=\"meet\", interface=\"eth0\"}'";
+    for arguments in [
+        &format!("--set 'transport.peers={peers:?}' --set 'transport.group=[ff12::77]:47777'"),
+        folder,
+    ] {
+        let (reports, _) = bed.run(&place, arguments);
+        assert!(total(&reports, "/transport/multicast_bytes") > total(&reports, PAYLOAD));
+        assert_eq!(place.results(4), expected);
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_node_killed_or_cut_off_in_the_shuffle_is_named() {
+    let bed = Testbed::new(4, "20mbit");
+    let (place, expected) = prepared(&bed, 600_000, "20mbit");
+    for (transport, is_killed) in [
+        (String::new(), true),
+        (String::new(), false),
+        (over_quic(&bed), true),
+        (over_quic(&bed), false),
+    ] {
+        let mut nodes = bed.start(&place, &format!("{transport} --set run.timeout=2s"));
+        std::thread::sleep(Duration::from_millis(1500));
+        let victim = nodes.remove(2);
+        if is_killed {
+            drop(victim);
+        } else {
+            bed.drop_incoming(3, "meta l4proto udp");
+            victim.wait().fails(1, &["unreachable"]);
+            bed.restore(3);
+        }
+        nodes.into_iter().for_each(|node| _ = node.wait().fails(1, &["node 3"]));
+        assert_eq!(place.list("out"), [""; 0]);
+    }
+    bed.run(&place, "");
+    assert_eq!(place.results(4), expected);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn multicast_conforms() {
+    const INSIDE: &str = "PCDC_TEST_INSIDE_NAMESPACE";
+    if std::env::var_os(INSIDE).is_some() {
+        let settings = pcdc::Config::new(0, 0).with("interface", "eth0").with("rate", "500mbit");
+        return assert!(pcdc_sdk::check_with(&pcdc_multicast::part(), &settings).unwrap() > 0);
+    }
+    let (bed, this) = (Testbed::new(1, "1gbit"), std::env::current_exe().unwrap());
+    let again = format!(
+        "{INSIDE}=1 ip netns exec {} {} --ignored multicast_conforms",
+        bed.namespace(1),
+        this.display()
+    );
+    assert!(Place::new().sh(&again).ok().stdout.contains("1 passed"));
+}

@@ -1,0 +1,106 @@
+//! Each job against an independent answer.
+
+use crate::common::*;
+use std::fs;
+
+fn config(name: &str) -> Place {
+    Place::with(format!(
+        "base = '{ROOT}/configs'\n{}",
+        fs::read_to_string(format!("{ROOT}/configs/{name}.toml")).unwrap()
+    ))
+}
+
+#[test]
+fn every_shipped_job_manifest_runs() {
+    for name in ["wordcount", "sort", "grep", "gradient"] {
+        let place = config(name);
+        place.run("--set run.output=$PWD/out");
+        assert!(place.results(3).iter().all(|result| !result.is_empty()), "{name}");
+    }
+}
+
+#[test]
+fn wordcount_agrees_with_a_regular_expression() {
+    let text = corpus(3000)
+        + "ΟΔΟΣ İstanbul हिन्दी x² ٤٢ snake_case sixteenletterwor sixteenletterword SIXTEENLETTERWORDS end";
+    let place = Place::with(manifest(4, 4, CONSTRUCTION2, WORDCOUNT));
+    place.write("in/a", &text);
+    for arguments in ["", "--set transport.kind=quic", "--set scheme.r1=2 --set scheme.r2=2"] {
+        place.run(arguments);
+        assert_eq!(counted(&place.results(4)), count_words(&text));
+    }
+    place.run("--set 'run.tasks=[\"GRÖßE\", \"cafe\u{301}\", \"and\", 1]'");
+    for (result, word) in place.results(3).iter().zip(["größe", "café", "and"]) {
+        assert!(result.lines().any(|line| line == format!("{word}\t3000")));
+    }
+}
+
+#[test]
+fn sort_orders_whole_records_and_balances_skewed_keys() {
+    let place = Place::with(manifest(4, 4, CONSTRUCTION2, "{ kind = 'sort', input = 'in' }"));
+    place.sh("pcdc generate in/binary --records 9000 && pcdc generate in/ascii --records 1003 --ascii").ok();
+    let mut skewed = fs::read(place.path("in/binary")).unwrap();
+    skewed.chunks_mut(100).for_each(|record| record[..10].fill(b'k'));
+    place.write("in/skewed", [&skewed[..], &skewed[..500]].concat()).run("");
+    let input = ["ascii", "binary", "skewed"]
+        .map(|name| fs::read(place.path(&format!("in/{name}"))).unwrap())
+        .concat();
+    let mut records: Vec<&[u8]> = input.chunks(100).collect();
+    records.sort();
+    let results =
+        [1, 2, 3, 4].map(|node| fs::read(place.path(&format!("out/node-{node}.out"))).unwrap());
+    assert!(results.concat() == records.concat());
+    assert!(results.iter().all(|result| result.len().abs_diff(input.len() / 4) < input.len() / 40));
+    place
+        .write("in/torn", [0; 150])
+        .sh("pcdc run pcdc.toml")
+        .fails(2, &["in/torn", "100-byte records"]);
+}
+
+#[test]
+fn grep_agrees_with_grep() {
+    let patterns =
+        [r"^Word1[0-9] ", r"x[[:digit:]]{,2}y$", r"[]\]", r"\<w(4|9)\>", "^$", r"a[^x]*z", "f{"];
+    let list = patterns.map(|pattern| format!("'{pattern}'")).join(", ");
+    let place = Place::with(manifest(
+        7,
+        7,
+        CONSTRUCTION2,
+        &format!("{{ kind = 'grep', input = ['z', 'a'], patterns = [{list}] }}"),
+    ));
+    place
+        .write("z", corpus(300) + "\na\nz\nback\\slash\nif{ a z")
+        .write("a", corpus(20) + "]")
+        .run("");
+    for (pattern, result) in patterns.iter().zip(place.results(7)) {
+        assert_eq!(result, place.sh(&format!("grep -hE '{pattern}' z a")).ok().stdout, "{pattern}");
+    }
+}
+
+#[test]
+fn gradient_agrees_with_a_direct_computation_however_it_is_cut() {
+    let (text, weights) = (
+        fs::read_to_string(format!("{ROOT}/configs/data/measurements.csv")).unwrap(),
+        [0.5, -0.25, 0.1, 0.0, 1.0, -1.0],
+    );
+    let rows: Vec<Vec<f64>> = text
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect();
+    let residual = |row: &Vec<f64>| {
+        1.0 / (1.0 + (-weights.iter().zip(row).map(|(w, x)| w * x).sum::<f64>()).exp()) - row[6]
+    };
+    let place = config("gradient");
+    place.run("--set run.output=$PWD/out");
+    let result = place.results(3).concat();
+    assert_eq!(result.lines().count(), 6);
+    for ((column, line), name) in result.lines().enumerate().zip(text.split(',')) {
+        let expected =
+            rows.iter().map(|row| residual(row) * row[column]).sum::<f64>() / rows.len() as f64;
+        let value: f64 = line.strip_prefix(&format!("{name}\t")).unwrap().parse().unwrap();
+        assert!((value - expected).abs() < 1e-12, "{line}");
+    }
+    place.run("--set run.output=$PWD/out --set nodes=5 --set functions=5 --set scheme.r2=2");
+    assert_eq!(place.results(5).concat(), result);
+}

@@ -1,0 +1,15 @@
+//! The tests that need nothing but Rust.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod arrays;
+mod commands;
+mod experiments;
+mod inputs;
+mod jobs;
+mod loads;
+mod nodes;
+mod paper;
+mod plugins;
+mod protocol;

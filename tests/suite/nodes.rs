@@ -1,0 +1,167 @@
+//! Separate processes on loopback.
+
+use crate::common::*;
+use std::os::unix::fs::PermissionsExt;
+use std::time::Duration;
+
+const RENDEZVOUS: &str = "transport = { kind = 'quic', keys = 'keys', rendezvous = 'meet' }\n";
+
+fn cluster(nodes: usize, job: &str, rest: &str) -> Place {
+    let place = Place::with(manifest(nodes, nodes, CONSTRUCTION2, job) + rest);
+    place.write("in", corpus(500)).provision(nodes);
+    place
+}
+
+fn start(place: &Place, node: usize, arguments: &str) -> Running {
+    place.spawn(&format!("pcdc node pcdc.toml --id {node} --task-file 'task-{{node}}' {arguments}"))
+}
+
+fn run_all(place: &Place, nodes: usize, arguments: &str) -> Vec<Ended> {
+    (1..=nodes)
+        .map(|node| start(place, node, arguments))
+        .collect::<Vec<_>>()
+        .into_iter()
+        .map(Running::wait)
+        .collect()
+}
+
+#[test]
+fn nodes_started_by_hand_in_any_order_count_words() {
+    let sockets = [(); 4].map(|()| std::net::UdpSocket::bind("127.0.0.1:0").unwrap());
+    let ports = sockets.map(|socket| socket.local_addr().unwrap().port());
+    let peers = |host: &str| {
+        format!(
+            "transport = {{ kind = 'quic', keys = 'keys', peers = {:?} }}",
+            ports.map(|port| format!("{host}:{port}"))
+        )
+    };
+    for (transport, arguments) in [
+        (peers("127.0.0.1"), "--read-all"),
+        (peers("localhost"), "--set scheme.query=shared"),
+        (RENDEZVOUS.into(), ""),
+    ] {
+        let place = cluster(4, WORDCOUNT, &transport);
+        place
+            .write(
+                "meet/node-1.addr",
+                format!(
+                    r#"{{"host": "", "addresses": ["127.0.0.1"], "port": {}, "token": 1}}"#,
+                    ports[0]
+                ),
+            )
+            .write("meet/node-2.addr", "torn");
+        let late = |node| {
+            std::thread::sleep(Duration::from_millis(150));
+            start(&place, node, arguments)
+        };
+        [3, 4, 1, 2].map(late).into_iter().for_each(|node| _ = node.wait().ok());
+        assert_eq!(counted(&place.results(4)), count_words(&corpus(500)));
+        assert_eq!(place.list("out").len(), 8);
+        assert!(place.list("out").iter().all(|name| {
+            place.path("out").join(name).metadata().unwrap().permissions().mode() & 0o077 == 0
+        }));
+    }
+}
+
+#[test]
+fn a_node_takes_its_id_from_the_launcher_and_guards_its_task() {
+    let place = cluster(2, WORDCOUNT, RENDEZVOUS);
+    let node = "pcdc node pcdc.toml --task-file task-{node}";
+    place
+        .write("task-1", "\u{feff}Größe\r\n")
+        .sh(&format!("PMI_RANK=0 {node} & SLURM_PROCID=1 {node} && wait $!"))
+        .ok();
+    assert!(place.results(1)[0].contains("größe\t500"));
+    place
+        .sh(&format!("OMPI_COMM_WORLD_RANK=0 OMPI_COMM_WORLD_SIZE=3 {node}"))
+        .fails(2, &["3 processes for 2 nodes"]);
+    for setting in ["tasks=[2,1]", "seed=7", "queries=[[1,2],[2,1]]"] {
+        place.sh(&format!("{node} --id 1 --set 'run.{setting}'")).fails(2, &["--experiment"]);
+    }
+    assert!(
+        !place
+            .write("task-1", "two secrets")
+            .sh(&format!("{node} --id 1"))
+            .fails(2, &["task-1"])
+            .stderr
+            .contains("secrets")
+    );
+    place.sh(&format!("{node} --id 2 --set transport={{}}")).fails(2, &["one process"]);
+}
+
+#[test]
+fn nodes_say_what_they_disagree_on() {
+    let place = cluster(2, WORDCOUNT, RENDEZVOUS);
+    place.write("elsewhere/in", "other text");
+    for (setting, expected) in [
+        ("scheme.r2=0", "the scheme's array"),
+        ("job.encoding=latin1", "the job"),
+        ("job.input=elsewhere/in", "in of 10 bytes"),
+    ] {
+        for node in [start(&place, 1, ""), start(&place, 2, &format!("--set {setting}"))] {
+            node.wait().fails(1, &["disagree", expected]);
+        }
+    }
+}
+
+#[test]
+fn a_failure_in_a_secret_batch_stays_local_and_unprinted() {
+    let pinned = "run.queries = [[1, 2], [1, 2]]";
+    let place = cluster(
+        2,
+        "{ kind = 'gradient', input = 'in', label = 'y' }",
+        &format!("{RENDEZVOUS}{pinned}"),
+    );
+    // Under these queries, node 1 holds the third row in secret.
+    place
+        .write("in", "a,b,y\n1,2,0\n3,4,1\n5,6,0\n7,8,1\n")
+        .write("damaged/in", "a,b,y\n1,2,0\n3,4,1\nx,6,0\n7,8,1\n");
+    let (first, second) = (
+        start(&place, 1, "--experiment --set job.input=damaged/in"),
+        start(&place, 2, "--experiment"),
+    );
+    second.wait().ok();
+    assert!(!first.wait().fails(1, &["after the shuffle", "node-1.err"]).stderr.contains("line"));
+    assert!(place.read("out/node-1.err").contains("line 4"));
+    assert_eq!(place.list("out"), ["node-1.err", "node-2.json", "node-2.out"]);
+}
+
+#[test]
+fn a_lost_node_is_named_and_a_second_try_works() {
+    let place = cluster(
+        3,
+        "{ kind = 'copy', input = 'in' }",
+        &format!("{RENDEZVOUS}run.timeout = '2s'\nplugins = ['{}']", plugin("faulty")),
+    );
+    [start(&place, 1, ""), start(&place, 3, "")]
+        .into_iter()
+        .for_each(|node| _ = node.wait().fails(1, &["node 2 did not join"]));
+
+    // The map outlasts the test, so the survivors must notice in the middle of it.
+    let [first, second, third] =
+        [1, 2, 3].map(|node| start(&place, node, "--set job.pauses=[900000,0]"));
+    std::thread::sleep(Duration::from_millis(1500));
+    drop(second);
+    [first, third].into_iter().for_each(|node| _ = node.wait().fails(1, &["node 2"]));
+    assert_eq!(place.list("out"), [""; 0]);
+
+    // In reduce, no one needs it any more.
+    let slow_reduce = "--set job.pauses=[0,1500]";
+    let [first, second, third] = [1, 2, 3].map(|node| start(&place, node, slow_reduce));
+    std::thread::sleep(Duration::from_millis(1200));
+    drop(second);
+    [first, third].into_iter().for_each(|node| _ = node.wait().ok());
+    assert!(!place.path("out/node-2.out").exists());
+
+    // A map that takes longer than the timeout is no failure.
+    run_all(&place, 3, "--set job.pauses=[1100,0]").into_iter().for_each(|node| _ = node.ok());
+    assert_eq!(place.results(3), [(); 3].map(|()| corpus(500)));
+}
+
+#[test]
+fn nodes_of_a_public_scheme_need_no_task_file() {
+    let place = cluster(2, WORDCOUNT, &format!("{RENDEZVOUS}run.tasks = [2, 1]"));
+    let node = "pcdc node pcdc.toml --set 'scheme={kind=\"public\", outer={kind=\"algorithm2\", t=1}}' --id";
+    place.sh(&format!("{node} 1 & {node} 2 && wait $!")).ok();
+    assert_eq!(counted(&place.results(2)), count_words(&corpus(500)));
+}
