@@ -1,5 +1,5 @@
 //! The whole `pcdc` command with one more job built in:
-//! `cargo run --example own_command -- run configs/wordcount.toml --set job.kind=longest-line`.
+//! `cargo run --example own_command -- run configs/wordcount.toml --set job.kind=longest-line --set run.tasks=[1,2,3,4]`.
 
 use pcdc::{Batch, Bytes, Config, FunctionId, Job, Part, Registry, Result};
 use std::io::Write;

@@ -130,6 +130,13 @@ impl Part {
         self
     }
 
+    /// The same part under another name.
+    #[must_use]
+    pub fn renamed(mut self, name: &str) -> Self {
+        self.name = name.into();
+        self
+    }
+
     /// Its name.
     pub fn name(&self) -> &str {
         &self.name

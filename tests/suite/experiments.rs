@@ -70,7 +70,7 @@ fn the_plans_winner_is_a_manifest_within_the_limits() {
     let unicast = place.sh(&format!("pcdc plan {limits} --network unicast --json")).json();
     assert_eq!(unicast[0]["tasks_in_advance"], false);
     let large =
-        place.sh("pcdc plan --nodes 100 --functions 100 --max-computation 2 --top 1").ok().stdout;
+        place.sh("pcdc plan --nodes 100 --functions 100 --max-computation 2 --top 2").ok().stdout;
     assert!(
         large.contains("rule=joint inner=(algorithm2 t=100)") && large.contains("too large to run"),
         "{large}"

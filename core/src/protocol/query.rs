@@ -38,9 +38,8 @@ impl Query {
             entries.iter().all(|entry| unused.get_mut(entry.index()).is_some_and(std::mem::take));
         match distinct && entries.len() == width {
             true => Ok(Self(entries)),
-            false => Err(Error::invalid(format!(
-                "a query must be {width} distinct numbers in 1..={functions}"
-            ))),
+            false => Err(Error::invalid(format!("a query is not {width} distinct functions"))
+                .fix(format!("give each number from 1 to {functions} once"))),
         }
     }
 

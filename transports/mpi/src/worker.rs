@@ -2,7 +2,7 @@
 
 use mpi::request::{Request, StaticScope};
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, Destination, Equivalence, Source};
+use mpi::traits::{Communicator, Destination, Equivalence, MatchedReceiveVec, Source};
 use pcdc_sdk::tokio::sync::{mpsc, oneshot};
 use pcdc_sdk::{Bytes, Error, MAX_FRAME_BYTES, NodeId, Result, Session};
 use std::collections::BTreeMap;
@@ -128,7 +128,7 @@ impl Worker {
         if status.count(u8::equivalent_datatype()) as usize > MAX_FRAME_BYTES {
             self.fail(format!("node {sender} sent an oversized frame"));
         }
-        let (frame, _) = message.matched_receive_vec::<u8>();
+        let (frame, _) = (message, status).matched_receive_vec::<u8>();
         if let Some(peer) = self.peers.get_mut(&sender) {
             peer.last_heard = Instant::now();
             peer.has_finished |= status.tag() == END;

@@ -1,0 +1,112 @@
+//! Whole jobs against other tools, and against themselves as plugins.
+
+use crate::common::*;
+use crate::{ROUNDS, Target, has, medians, report, seconds};
+
+pub const RUN: &str = "pcdc run pcdc.toml";
+const DICTIONARY: &str = "/usr/share/dictd/gcide.dict.dz";
+
+pub fn records(count: usize, flags: &str) -> Place {
+    let place = Place::with(manifest(4, 4, CONSTRUCTION2, "{ kind = 'sort', input = 'in' }"));
+    place.sh(&format!("pcdc generate in --records {count} {flags}")).ok();
+    place
+}
+
+/// Checks that the results of the first `nodes` nodes, joined, are the input in order.
+pub fn check_sorted(place: &Place, nodes: usize) {
+    let input = std::fs::read(place.path("in")).unwrap();
+    let mut expected: Vec<&[u8]> = input.chunks(100).collect();
+    expected.sort_unstable();
+    let results: Vec<Vec<u8>> = (1..=nodes)
+        .map(|node| std::fs::read(place.path(&format!("out/node-{node}.out"))).unwrap())
+        .collect();
+    assert!(results.iter().flat_map(|result| result.chunks(100)).eq(expected));
+}
+
+/// The dictionary `copies` times over, in UTF-8 because the peers read nothing else.
+pub fn dictionary(copies: usize) -> Option<Place> {
+    has("Debian's dict-gcide", &format!("test -f {DICTIONARY}")).then(|| {
+        let place = Place::with(manifest(4, 4, CONSTRUCTION2, WORDCOUNT));
+        place.sh(&format!("zcat {DICTIONARY} | iconv -f windows-1252 -t utf-8 > one && for i in $(seq {copies}); do cat one; echo; done > in")).ok();
+        place
+    })
+}
+
+pub fn sort() {
+    let place = records(6_000_000, "--ascii");
+    let [theirs, ours] = medians(
+        ROUNDS,
+        [&|| seconds(&place, "sorted", "LC_ALL=C sort -S 4G --parallel=2 in > sorted"), &|| {
+            seconds(&place, "out", RUN)
+        }],
+    );
+    place.sh("cat out/node-?.out | cmp - sorted").ok();
+    report("GNU sort / pcdc, 600 MB of ASCII", (theirs, ours), "s", Target::AtLeast(3.0));
+    let place = records(6_000_000, "");
+    println!(
+        "  pcdc, 600 MB of binary records: {:.3} s",
+        medians(ROUNDS, [&|| seconds(&place, "out", RUN)])[0]
+    );
+    check_sorted(&place, 4);
+}
+
+/// A peer's name, its Python package, its program, and how much faster pcdc should be.
+const WORD_COUNTERS: [(&str, &str, &str, f64); 2] = [
+    (
+        "DuckDB",
+        "duckdb",
+        r#"import duckdb
+duckdb.sql(r"""SET threads = 2; COPY (SELECT word, count(*) FROM (
+  SELECT unnest(regexp_extract_all(lower(line), '[\p{L}\p{M}\p{Nd}]+')) AS word
+  FROM read_csv('in', columns = {'line': 'VARCHAR'}, delim = '\x01', quote = '', escape = '', auto_detect = false)
+) GROUP BY word ORDER BY word) TO 'theirs' (DELIMITER '\t', HEADER false, PER_THREAD_OUTPUT true)""")"#,
+        3.0,
+    ),
+    (
+        "Spark",
+        "pyspark",
+        r#"from pyspark.sql import SparkSession
+spark = SparkSession.builder.master('local[2]').config('spark.ui.enabled', False).config('spark.sql.shuffle.partitions', 4).getOrCreate()
+words = spark.read.text('in').selectExpr(r"explode(regexp_extract_all(lower(value), r'[\p{L}\p{M}\p{Nd}]+', 0)) AS word")
+words.groupBy('word').count().sortWithinPartitions('word').write.csv('theirs', sep='\t')"#,
+        10.0,
+    ),
+];
+
+pub fn wordcount() {
+    let Some(place) = dictionary(10) else { return };
+    for (name, package, program, target) in WORD_COUNTERS {
+        if has(&format!("Python's {package}"), &format!("python3 -c 'import {package}'")) {
+            place.write("peer.py", program);
+            let [theirs, ours] = medians(
+                3,
+                [
+                    &|| seconds(&place, "theirs", "SPARK_LOCAL_IP=127.0.0.1 python3 peer.py"),
+                    &|| seconds(&place, "out", RUN),
+                ],
+            );
+            place.sh("export LC_ALL=C; sort theirs/*.csv > expected && sort out/node-?.out | cmp - expected").ok();
+            report(&format!("{name} / pcdc, 400 MB"), (theirs, ours), "s", Target::AtLeast(target));
+        }
+    }
+}
+
+pub fn plugin() {
+    let release = std::path::Path::new(PCDC).parent().unwrap();
+    let build = format!(
+        "{} build --release --manifest-path {ROOT}/benches/loaded-jobs/Cargo.toml",
+        env!("CARGO")
+    );
+    Place::new().sh(&build).ok();
+    for (job, place) in [("wordcount", dictionary(10)), ("sort", Some(records(6_000_000, "")))] {
+        let Some(place) = place else { continue };
+        let loaded = format!(
+            "{RUN} --plugin {} --set job.kind=loaded-{job} --set run.output=loaded",
+            release.join(library_file("loaded_jobs")).display()
+        );
+        let [loaded, built_in] =
+            medians(9, [&|| seconds(&place, "loaded", &loaded), &|| seconds(&place, "out", RUN)]);
+        place.sh("diff -r -x report.json out loaded").ok();
+        report(&format!("{job}, loaded / built in"), (loaded, built_in), "s", Target::AtMost(1.05));
+    }
+}
