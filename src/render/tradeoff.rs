@@ -37,6 +37,8 @@ fn envelope(mut points: Vec<Point>) -> Vec<Point> {
         }
         hull.push(c);
     }
+    // More computation for more communication is no trade.
+    hull.truncate(1 + hull.windows(2).take_while(|edge| edge[1].1 < edge[0].1).count());
     hull
 }
 
@@ -100,18 +102,6 @@ pub fn draw(nodes: usize, functions: usize, rows: &[Row]) -> String {
     svg.text((LEFT + WIDTH / 2.0, TOP + HEIGHT + 36.0), "middle", "computation load r");
     svg.upright_text((18.0, TOP + HEIGHT / 2.0), "communication load L");
 
-    let optimum = |step: usize| {
-        (
-            step as f64 / 32.0,
-            non_private_optimum(nodes, &fraction(step, 32u8), false).to_f64().value(),
-        )
-    };
-    svg.line(
-        (32..=32 * nodes).map(optimum).filter(|&(_, load)| load >= levels[0]).map(place),
-        OPTIMUM,
-    );
-    svg.line([(1.0, everything), (nodes as f64, everything)].map(place), EVERYTHING);
-
     let mut series: Vec<(String, Vec<&Row>)> = Vec::new();
     for row in rows {
         let name = brief(&without_numbers(&row.scheme));
@@ -129,6 +119,19 @@ pub fn draw(nodes: usize, functions: usize, rows: &[Row]) -> String {
         );
         legend.push((name.as_str(), style, Some(index)));
     }
+    // Over the series, some of which lie exactly on it.
+    let optimum = |step: usize| {
+        (
+            step as f64 / 32.0,
+            non_private_optimum(nodes, &fraction(step, 32u8), false).to_f64().value(),
+        )
+    };
+    svg.line(
+        (32..=32 * nodes).map(optimum).filter(|&(_, load)| load >= levels[0]).map(place),
+        OPTIMUM,
+    );
+    svg.line([(1.0, everything), (nodes as f64, everything)].map(place), EVERYTHING);
+
     for (index, row) in series
         .iter()
         .enumerate()

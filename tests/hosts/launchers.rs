@@ -60,7 +60,8 @@ fn srun_starts_the_nodes() {
         .write("slurm.conf", settings)
         .sh("mkdir state spool && mungekey --create --keyfile munge.key")
         .ok();
-    let inside = format!("ip netns exec {} env SLURM_CONF={here}slurm.conf", bed.namespace(1));
+    // Not `ip netns exec`, which hides the control groups from slurmd.
+    let inside = format!("nsenter --net=/run/netns/{} env SLURM_CONF={here}slurm.conf", bed.namespace(1));
     let munge = format!(
         "munged -F -f --socket {here}munge.socket --key-file {here}munge.key --pid-file {here}munge.pid --seed-file {here}munge.seed"
     );

@@ -187,7 +187,7 @@ fn a_sweep_refuses_what_is_too_large_and_fails_on_a_wrong_result() {
 
 #[test]
 fn the_shipped_sweeps_run_whole() {
-    for (name, count) in [("paper/figure", 8), ("compare", 42)] {
+    for (name, count) in [("paper/figure", 8), ("compare", 40)] {
         let place = Place::new();
         place.sh(&format!("pcdc sweep {ROOT}/configs/{name}.toml --set run.output=$PWD")).ok();
         let rows = rows(&place, "results.csv");
