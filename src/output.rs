@@ -13,18 +13,35 @@ pub fn result_path(folder: &Path, node: NodeId) -> PathBuf {
     folder.join(format!("node-{node}.out"))
 }
 
-/// Whether `path` is one that a run, a node or a sweep writes in `folder`.
+/// How a report, of a run or of a node, begins.
+pub const REPORT_BEGINNING: &str = "{\"version\":1,\"nodes\":";
+pub const SWEEP_RUNS: &str = "sweep-runs";
+
+/// Whether a sweep writes a file or folder of this name.
+pub fn is_sweep_file(name: &str) -> bool {
+    ["report.html", "results.csv", "skipped.csv", "phases.svg", SWEEP_RUNS].contains(&name)
+        || name.starts_with("tradeoff") && name.ends_with(".svg")
+}
+
+/// Whether `path` is one that pcdc writes in `folder`.
 pub fn is_own_file(folder: &Path, path: &Path) -> bool {
     let Some(name) = path.strip_prefix(folder).ok().and_then(|rest| rest.iter().next()?.to_str())
     else {
         return false;
     };
     let of_a_node = name.strip_prefix("node-").and_then(|rest| rest.split_once('.'));
-    of_a_node.is_some_and(|(number, kind)| {
-        number.parse::<usize>().is_ok() && ["out", "json", "err"].contains(&kind)
-    }) || [REPORT, "report.html", "results.csv", "skipped.csv", "phases.svg", "sweep-runs"]
-        .contains(&name)
-        || name.starts_with("tradeoff") && name.ends_with(".svg")
+    let kinds = ["out", "json", "err", "key", "crt", "addr"];
+    of_a_node.is_some_and(|(number, kind)| number.parse::<usize>().is_ok() && kinds.contains(&kind))
+        || name == REPORT
+        || is_sweep_file(name) && folder.join(SWEEP_RUNS).exists()
+}
+
+/// As [`is_own_file`], for paths that need not exist yet.
+pub fn would_be_result(folder: &Path, path: &Path) -> bool {
+    let resolved =
+        |folder: &Path| folder.canonicalize().or_else(|_| std::path::absolute(folder)).ok();
+    resolved(folder) == resolved(folder_of(path))
+        && is_own_file(path.parent().unwrap_or(folder), path)
 }
 
 /// Who may read a file.
@@ -121,16 +138,14 @@ pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     publish([PendingFile::with(path, Readers::Anyone, contents)?])
 }
 
-/// Refuses to go on if `path` holds something that does not begin with one of our own `beginnings`.
-pub fn check_replaceable(path: &Path, beginnings: &[&str]) -> Result<()> {
+/// Refuses to go on if `path` holds something that does not have our own `beginning`, spaces aside.
+pub fn check_replaceable(path: &Path, beginning: &str) -> Result<()> {
     let mut start = Vec::new();
     if path.is_file() {
         io::Read::read_to_end(&mut io::Read::take(File::open(path)?, 256), &mut start)?;
     }
     start.retain(|byte| !byte.is_ascii_whitespace());
-    match start.is_empty()
-        || beginnings.iter().any(|beginning| start.starts_with(beginning.as_bytes()))
-    {
+    match start.is_empty() || start.starts_with(beginning.as_bytes()) {
         true => Ok(()),
         false => {
             Err(Error::invalid(format!("{} exists, and pcdc did not write it", path.display()))

@@ -29,7 +29,7 @@ pub struct Pipeline(pub(crate) Arc<Assembly>);
 impl Pipeline {
     /// Checks `manifest`, loads its plugins, builds its array and lists its input.
     pub fn assemble(manifest: &Manifest, registry: &Registry) -> Result<Self> {
-        Assembly::new(manifest, registry, None).map(Self)
+        Assembly::new(manifest, registry, &[]).map(Self)
     }
 
     /// Runs all nodes in this process, and blocks until their results and the report are written.
@@ -61,11 +61,11 @@ pub(crate) struct Assembly {
 }
 
 impl Assembly {
-    /// `trace` is a file that the run will write, and so must not read.
+    /// `not_input` are files that the job must not read: the trace, or the tasks.
     pub fn new(
         manifest: &Manifest,
         registry: &Registry,
-        trace: Option<&Path>,
+        not_input: &[PathBuf],
     ) -> Result<Arc<Self>> {
         let start = Instant::now();
         let (root, registry) = settings::open(manifest, registry)?;
@@ -90,18 +90,7 @@ impl Assembly {
             .map_err(|error| section.locate(error))?;
 
         let schedule = scheme::build(&root, &registry)?;
-        let others: Vec<PathBuf> = manifest
-            .path
-            .as_deref()
-            .into_iter()
-            .chain(trace)
-            .filter_map(|path| path.canonicalize().ok())
-            .collect();
-        let results = output.canonicalize().ok();
-        let is_ours = |path: &Path| {
-            others.iter().any(|other| other == path)
-                || results.as_ref().is_some_and(|folder| is_own_file(folder, path))
-        };
+        let is_ours = own_files(manifest, &output, not_input);
         let input = open_input(&section, job.format(), schedule.batches(), &is_ours)?;
         let preview = input.preview(job.sample_records())?;
         job_entry.blame(|| job.prepare(&preview)).map_err(|error| section.locate(error))?;
@@ -174,6 +163,27 @@ impl Assembly {
 
     pub fn reduce(&self, task: FunctionId, values: &[Bytes], output: &mut dyn Write) -> Result<()> {
         self.job_entry.blame(|| self.job.reduce(task, values, output))
+    }
+}
+
+/// Tells, by its real path, a file that belongs to the run itself and so is never input.
+fn own_files(
+    manifest: &Manifest,
+    output: &Path,
+    others: &[PathBuf],
+) -> impl Fn(&Path) -> bool + use<> {
+    let real = |path: &Path| path.canonicalize().ok();
+    let files: Vec<PathBuf> =
+        manifest.path.iter().chain(others).filter_map(|path| real(path)).collect();
+    let of_transport =
+        |key| real(&manifest.folder().join(manifest.root.get("transport")?.get(key)?.as_str()?));
+    let folders: Vec<PathBuf> = [real(output), of_transport("keys"), of_transport("rendezvous")]
+        .into_iter()
+        .flatten()
+        .collect();
+    move |path| {
+        files.iter().any(|file| file == path)
+            || folders.iter().any(|folder| is_own_file(folder, path))
     }
 }
 

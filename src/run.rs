@@ -28,7 +28,11 @@ pub fn run(
     trace: Option<Arc<Trace>>,
 ) -> Result<Report> {
     let folder = &assembly.output;
-    check_replaceable(&folder.join(output::REPORT), &["{\"version\":"])?;
+    check_replaceable(&folder.join(output::REPORT), output::REPORT_BEGINNING)?;
+    let stale = output::result_path(folder, NodeId::from_index(assembly.schedule.nodes()));
+    progress.warn(
+        stale.exists().then(|| format!("{} is left from a run with more nodes", stale.display())),
+    );
     let create = |node| PendingFile::create(&output::result_path(folder, node), Readers::Owner);
     let mut files: Vec<PendingFile> =
         NodeId::all(assembly.schedule.nodes()).map(create).collect::<Result<_>>()?;
@@ -74,7 +78,7 @@ pub fn execute(
         Ok(outcomes)
     })?;
     outcomes.sort_by_key(|&(id, _)| id);
-    progress.warn(assembly.input.warning());
+    progress.warn(assembly.input.warnings());
     let (tallies, values): (Vec<_>, Vec<_>) =
         outcomes.into_iter().map(|(_, outcome)| (outcome.tally, outcome.values)).unzip();
     let values: Vec<_> = values.into_iter().collect::<Result<_>>()?;

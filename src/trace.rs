@@ -34,7 +34,7 @@ impl Trace {
             })?;
             return Ok(Self(Destination::Stream(stream).into()));
         }
-        check_replaceable(path, &["{\"sender\":"])?;
+        check_replaceable(path, "{\"sender\":")?;
         Ok(Self(
             Destination::File(
                 PendingFile::create(path, Readers::Anyone).map_err(Error::into_invalid)?,

@@ -51,8 +51,8 @@ macro_rules! id {
             type Error = &'static str;
 
             fn try_from(number: usize) -> Result<Self, Self::Error> {
-                let index = number.checked_sub(1).ok_or("numbers start at 1")?;
-                u32::try_from(index).map(Self).map_err(|_| "the number is too large")
+                let index = number.checked_sub(1).ok_or("expected numbers from 1")?;
+                u32::try_from(index).map(Self).map_err(|_| "expected smaller numbers")
             }
         }
 

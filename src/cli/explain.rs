@@ -13,7 +13,7 @@ const MOST_CELLS: usize = 10_000;
 
 pub fn run(arguments: &ManifestArguments, registry: Registry) -> Result<()> {
     let (manifest, registry) = arguments.load(registry)?;
-    let assembly = Assembly::new(&manifest, &registry, None)?;
+    let assembly = Assembly::new(&manifest, &registry, &[])?;
     let (schedule, tasks) = (&assembly.schedule, &assembly.settings.tasks);
     if schedule.pda().cells().len() > MOST_CELLS {
         return Err(Error::invalid(format!(

@@ -3,14 +3,16 @@
 use super::{ManifestArguments, terminal};
 use crate::manifest::Section;
 use crate::node::{Node, Outcome, Role};
-use crate::output::{PendingFile, Readers, publish, result_path};
+use crate::output::{
+    PendingFile, REPORT_BEGINNING, Readers, check_replaceable, publish, result_path,
+};
 use crate::pipeline::Assembly;
 use crate::report::pretty_json;
 use crate::run::block_on;
 use crate::settings::{EXPERIMENT_KEYS, resolve_task};
 use crate::{Manifest, Registry, Report};
 use pcdc_builtin::text::Document;
-use pcdc_core::{Error, FunctionId, NodeId, Result};
+use pcdc_core::{Error, FunctionId, NodeId, Result, limits};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -46,12 +48,21 @@ pub struct Arguments {
     json: bool,
 }
 
+impl Arguments {
+    fn task_path(&self, id: NodeId) -> Option<PathBuf> {
+        self.task_file.as_ref().map(|pattern| pattern.replace("{node}", &id.to_string()).into())
+    }
+}
+
 pub fn run(arguments: &Arguments, registry: Registry) -> Result<()> {
     let (manifest, registry) = arguments.manifest.load(registry)?;
     if !arguments.experiment {
         refuse_experiment_keys(&manifest)?;
     }
-    let assembly = Assembly::new(&manifest, &registry, None)?;
+    // A task file inside the input would be mapped, and sent to the peers.
+    let task_files: Vec<PathBuf> =
+        NodeId::all(limits::NODES).filter_map(|id| arguments.task_path(id)).collect();
+    let assembly = Assembly::new(&manifest, &registry, &task_files)?;
     let id = identify(arguments.id, assembly.schedule.nodes())?;
     run_as(id, arguments, &assembly).map_err(|error| error.context(format!("node {id}")))
 }
@@ -98,14 +109,13 @@ fn identify(id: Option<usize>, nodes: usize) -> Result<NodeId> {
 }
 
 fn read_task(id: NodeId, arguments: &Arguments, assembly: &Assembly) -> Result<FunctionId> {
-    let Some(pattern) = &arguments.task_file else {
+    let Some(path) = arguments.task_path(id) else {
         return match arguments.experiment || !assembly.is_private() {
             true => Ok(assembly.settings.tasks[id.index()]),
             false => Err(Error::invalid("it has no task")
                 .fix("write the task in a file that only you can read, and pass --task-file FILE")),
         };
     };
-    let path = PathBuf::from(pattern.replace("{node}", &id.to_string()));
     let text = Document::read(&path, 64 << 10)?.text;
     let text = text.trim();
     // Quotes make a name of what would be a number.
@@ -118,9 +128,10 @@ fn read_task(id: NodeId, arguments: &Arguments, assembly: &Assembly) -> Result<F
 fn run_as(id: NodeId, arguments: &Arguments, assembly: &Arc<Assembly>) -> Result<()> {
     let task = read_task(id, arguments, assembly)?;
     let result = result_path(&assembly.output, id);
+    check_replaceable(&result.with_extension("json"), REPORT_BEGINNING)?;
     let mut output = PendingFile::create(&result, Readers::Owner)?;
     let start = Instant::now();
-    let Outcome { values, tally, public_warning } = terminal::with_progress(|progress| {
+    let Outcome { values, tally, public_warnings } = terminal::with_progress(|progress| {
         let node = Node {
             assembly: assembly.clone(),
             progress: progress.clone(),
@@ -136,14 +147,14 @@ fn run_as(id: NodeId, arguments: &Arguments, assembly: &Arc<Assembly>) -> Result
             outcome
         })
     })?;
-    public_warning.iter().for_each(|warning| terminal::warn(warning));
+    public_warnings.iter().for_each(|warning| terminal::warn(warning));
 
     // From here on a failure may depend on the secret, so its words go to the owner alone.
     let finish = || {
         assembly.reduce(task, &values?, &mut output)?;
         let mut report = own_report(id, &Report::new(assembly, &[tally], start));
         let shown = report.clone();
-        report["warnings"] = json!(assembly.input.warning().as_slice());
+        report["warnings"] = json!(assembly.input.warnings());
         publish([
             output,
             PendingFile::with(
@@ -166,14 +177,9 @@ fn run_as(id: NodeId, arguments: &Arguments, assembly: &Arc<Assembly>) -> Result
             Err(unwritable) => unwritable.context("it failed after the shuffle"),
         }
     })?;
-    let seconds = serde_json::from_value(report["seconds"].clone()).map_err(Error::failed)?;
     terminal::print(match arguments.json {
         true => pretty_json(&report),
-        false => format!(
-            "node {id}: {}; seconds: {}\n",
-            result.display(),
-            super::run::phase_times(&seconds, false)
-        ),
+        false => format!("node {id}: the result is in {}\n", result.display()),
     })
 }
 

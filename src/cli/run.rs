@@ -7,7 +7,7 @@ use crate::report::pretty_json;
 use crate::trace::Trace;
 use crate::{Registry, Report, Seconds};
 use indicatif::DecimalBytes;
-use pcdc_core::{Fraction, Result};
+use pcdc_core::{Error, Fraction, Result};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -25,13 +25,21 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, registry: Registry) -> Result<()> {
     let (manifest, registry) = arguments.manifest.load(registry)?;
-    let assembly = Assembly::new(&manifest, &registry, arguments.trace.as_deref())?;
+    let assembly = Assembly::new(&manifest, &registry, arguments.trace.as_slice())?;
+    if let Some(trace) = arguments
+        .trace
+        .as_ref()
+        .filter(|trace| crate::output::would_be_result(&assembly.output, trace))
+    {
+        return Err(Error::invalid(format!("{} is where a result goes", trace.display()))
+            .fix("give the trace another name"));
+    }
     let trace = arguments.trace.as_deref().map(Trace::create).transpose()?.map(Arc::new);
     let report = terminal::with_progress(|progress| crate::run::run(&assembly, progress, trace))?;
     terminal::print(if arguments.json { pretty_json(&report) } else { summary(&assembly, &report) })
 }
 
-pub fn phase_times(seconds: &Seconds, emulated: bool) -> String {
+fn phase_times(seconds: &Seconds, emulated: bool) -> String {
     let Seconds { setup, map, shuffle, reduce, total } = seconds;
     let mark = if emulated { " (emulated)" } else { "" };
     format!(

@@ -3,7 +3,7 @@
 use glob::{MatchOptions, Pattern};
 use pcdc_builtin::text::compose;
 use pcdc_core::{Error, Result};
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
@@ -18,12 +18,13 @@ pub fn list(
     patterns: &[String],
     folder: &Path,
     is_ours: &dyn Fn(&Path) -> bool,
+    dangling: &mut BTreeSet<PathBuf>,
 ) -> Result<Vec<ListedFile>> {
     let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
     let (mut files, mut seen) = (Vec::new(), HashSet::new());
     for pattern in patterns {
         let (mut matched, mut ours) = (false, false);
-        for path in expand(folder, pattern)? {
+        for path in expand(folder, pattern, dangling)? {
             let real = path.canonicalize().map_err(|error| unreadable(&path, error))?;
             if is_ours(&real) {
                 ours = true;
@@ -63,14 +64,18 @@ fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
 
 /// Hidden files, and what tools leave beside the data: `_SUCCESS`, `__MACOSX`, Office's locks.
 fn is_skipped(name: &str) -> bool {
-    name.starts_with('.')
-        || name.starts_with("~$")
-        || name.starts_with('_') && !name.contains('.')
-        || ["Thumbs.db", "desktop.ini"].contains(&name)
+    let beginnings = [".", "~$", "_temporary", "_committed_", "_started_"];
+    let names =
+        ["_logs", "_metadata", "_common_metadata", "_delta_log", "Thumbs.db", "desktop.ini"];
+    let is_marker =
+        name.starts_with('_') && name.chars().all(|c| c == '_' || c.is_ascii_uppercase());
+    is_marker
+        || names.contains(&name)
+        || beginnings.iter().any(|beginning| name.starts_with(beginning))
 }
 
 /// The files under whatever `pattern` matches. Accents match in either of their forms.
-fn expand(folder: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
+fn expand(folder: &Path, pattern: &str, dangling: &mut BTreeSet<PathBuf>) -> Result<Vec<PathBuf>> {
     let full = folder.join(pattern);
     // What exists is taken literally, so that a name may have brackets or stars in it.
     let base = full.ancestors().find(|path| path.exists()).unwrap_or(folder);
@@ -109,10 +114,18 @@ fn expand(folder: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
                 found.push(entry.into_path())
             }
             Ok(_) => {}
-            // A link that leads round in a circle or nowhere has no data behind it.
-            Err(error)
-                if error.loop_ancestor().is_some()
-                    || error.path().is_some_and(|path| path.is_symlink() && !path.exists()) => {}
+            Err(error) if error.loop_ancestor().is_some() => {}
+            Err(error) if error.path().is_some_and(|path| path.is_symlink() && !path.exists()) => {
+                let is_hidden = |path: &Path| {
+                    path.file_name().is_some_and(|name| is_skipped(&name.to_string_lossy()))
+                };
+                dangling.extend(
+                    error
+                        .path()
+                        .filter(|path| matches(path) && !is_hidden(path))
+                        .map(Path::to_owned),
+                );
+            }
             Err(error) => return Err(Error::invalid(format!("cannot list the input: {error}"))),
         }
     }

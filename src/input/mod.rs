@@ -3,13 +3,13 @@
 //! Opening the input touches every file, in the same way whatever a node's choice: it reads the
 //! first bytes of each and a few at each border. Only [`Input::read`] depends on the placement.
 
+mod gzip;
 mod listing;
 mod numbers;
 mod source;
 mod spool;
 mod table;
 
-use pcdc_builtin::text::{LineDecoder, plain_lines};
 use pcdc_core::{BatchId, Error, FileSpan, Format, Preview, Result, limits};
 use source::Source;
 use spool::Spool;
@@ -35,6 +35,7 @@ pub struct Input {
     /// Likewise for the batches.
     borders: Vec<u64>,
     header: Option<table::Header>,
+    dangling: BTreeSet<PathBuf>,
     /// The names of the files in which some line was read as Windows-1252.
     guessed: Mutex<BTreeSet<String>>,
 }
@@ -59,7 +60,8 @@ impl Input {
         }
         let (mut sources, mut starts, mut header) = (Vec::new(), vec![0], None);
         let (mut spool, mut guessed) = (Spool::default(), BTreeSet::new());
-        for file in listing::list(&spec.patterns, &spec.folder, is_ours)
+        let mut dangling = BTreeSet::new();
+        for file in listing::list(&spec.patterns, &spec.folder, is_ours, &mut dangling)
             .map_err(|error| error.at_key("input"))?
         {
             let mut source = Source::open(file, &spec, &mut spool)?;
@@ -80,6 +82,7 @@ impl Input {
             starts,
             borders: vec![0],
             header,
+            dangling,
             guessed: guessed.into(),
         };
         for batch in 1..=batches {
@@ -145,35 +148,30 @@ impl Input {
         Scratch { raw, text }: &'s mut Scratch,
     ) -> Result<(&'s [u8], Vec<FileSpan>)> {
         let length = (range.end - range.start) as usize;
-        if raw.len() < length {
-            let too_large = |_| {
-                Error::failed(format!("a batch of {length} bytes does not fit in memory"))
-                    .fix("use a scheme with more batches")
-            };
-            raw.try_reserve_exact(length - raw.len()).map_err(too_large)?;
-            raw.resize(length, 0);
-        }
-        let (mut files, mut end, mut is_clean) = (Vec::new(), 0, true);
-        for (source, piece) in self.pieces(range.clone()) {
-            let span = end..end + (piece.end - piece.start) as usize;
-            source.reader()?.read_at(&mut raw[span.clone()], piece.start)?;
-            if !matches!(self.format, Format::Fixed(_)) {
-                source.check_line_lengths(&raw[span.clone()], piece.start)?;
-                is_clean &=
-                    source.decimal_mark.is_none() && plain_lines(&raw[span.clone()]) == span.len();
+        let too_large = |_| {
+            Error::failed(format!("a batch of {length} bytes does not fit in memory"))
+                .fix("use a scheme with more batches")
+        };
+        let (mut files, mut end) = (Vec::new(), 0);
+        if let Format::Fixed(_) = self.format {
+            raw.try_reserve(length.saturating_sub(raw.len())).map_err(too_large)?;
+            raw.resize(raw.len().max(length), 0);
+            for (source, piece) in self.pieces(range) {
+                let span = end..end + (piece.end - piece.start) as usize;
+                source.reader()?.read_at(&mut raw[span.clone()], piece.start)?;
+                end = span.end;
+                files.push(FileSpan::new(&source.name, span));
             }
-            end = span.end;
-            files.push(FileSpan::new(&source.name, span));
-        }
-        if is_clean {
             return Ok((&raw[..length], files));
         }
         text.clear();
-        for ((source, piece), file) in self.pieces(range).zip(&mut files) {
-            let start = text.len();
-            let mut decoder =
-                LineDecoder { encoding: source.encoding, compose: true, guessed: false };
-            source.decode(&mut decoder, &raw[file.range.clone()], piece.start, text)?;
+        // Decoding seldom lengthens text by much.
+        text.try_reserve(length + length / 64).map_err(too_large)?;
+        for (source, mut piece) in self.pieces(range) {
+            let (start, mut decoder) = (text.len(), source.decoder());
+            while !piece.is_empty() {
+                piece.start = source.read_lines(piece.clone(), &mut decoder, raw, text)?;
+            }
             if decoder.guessed {
                 self.guessed
                     .lock()
@@ -184,7 +182,7 @@ impl Input {
                 let rows = text.split_off(start);
                 numbers::rewrite(&rows, mark, text);
             }
-            file.range = start..text.len();
+            files.push(FileSpan::new(&source.name, start..text.len()));
         }
         Ok((text, files))
     }
@@ -246,17 +244,19 @@ impl Input {
         Ok(preview)
     }
 
-    /// The one warning about all the text so far that was not UTF-8.
-    pub fn warning(&self) -> Option<String> {
+    /// About the listing, and one about all the text so far that was not UTF-8.
+    pub fn warnings(&self) -> Vec<String> {
         let guessed = self.guessed.lock().unwrap_or_else(PoisonError::into_inner);
         let others = if guessed.len() > 1 {
             format!(" and {} more", guessed.len() - 1)
         } else {
             String::new()
         };
-        Some(format!(
-            "text that is not UTF-8 was read as Windows-1252 in {}{others}; `job.encoding` names another",
-            guessed.first()?
-        ))
+        let encoding = guessed.first().map(|first| format!("text that is not UTF-8 was read as Windows-1252 in {first}{others}; `job.encoding` names another"));
+        let dangling = self
+            .dangling
+            .iter()
+            .map(|link| format!("{} is left out: it is a link to nothing", link.display()));
+        dangling.chain(encoding).collect()
     }
 }

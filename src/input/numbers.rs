@@ -39,6 +39,8 @@ pub struct Evidence {
     comma: Option<(u64, String)>,
     /// Like `1,234`.
     doubtful_comma: Option<(u64, String)>,
+    /// Like `1.234`.
+    doubtful_point: Option<(u64, String)>,
     needs_rewriting: bool,
 }
 
@@ -52,7 +54,8 @@ impl Evidence {
             (None, None) => return,
             (Some(_), None) => Some(&mut self.point),
             (None, Some(_)) => Some(&mut self.comma),
-            _ => cell.contains(',').then_some(&mut self.doubtful_comma),
+            _ if cell.contains(',') => Some(&mut self.doubtful_comma),
+            _ => cell.contains('.').then_some(&mut self.doubtful_point),
         };
         slot.map(|slot| slot.get_or_insert_with(|| (line, cell.to_owned())));
         self.needs_rewriting |= !is_plain;
@@ -61,6 +64,12 @@ impl Evidence {
     /// The file's decimal mark, or `None` if its numbers are plain already.
     pub fn verdict(self, delimiter: u8) -> Result<Option<Mark>> {
         let fix = "write all numbers with one decimal mark and no thousands separators";
+        let doubt = |line, cell: &str| {
+            Error::invalid(format!(
+                "line {line} has `{cell}`, whose mark may be for decimals or thousands"
+            ))
+            .fix(fix)
+        };
         let mark = match (self.point, self.comma, self.doubtful_comma) {
             (Some((one, point)), Some((other, comma)), _) => {
                 return Err(Error::invalid(format!("line {one} has `{point}` but line {other} has `{comma}`, so the decimal mark is unclear")).fix(fix));
@@ -68,12 +77,11 @@ impl Evidence {
             (None, Some(_), _) => Mark::Comma,
             // Spreadsheets use semicolons where the comma is the decimal mark.
             (None, None, Some(_)) if delimiter == b';' => Mark::Comma,
-            (None, None, Some((line, cell))) => {
-                return Err(Error::invalid(format!(
-                    "line {line} has `{cell}`, whose comma may mark decimals or thousands"
-                ))
-                .fix(fix));
-            }
+            (None, None, Some((line, cell))) => return Err(doubt(line, &cell)),
+            (None, None, None) if delimiter == b';' => match self.doubtful_point {
+                Some((line, cell)) => return Err(doubt(line, &cell)),
+                None => Mark::Point,
+            },
             _ => Mark::Point,
         };
         Ok(self.needs_rewriting.then_some(mark))

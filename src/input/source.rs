@@ -1,10 +1,10 @@
 //! One input file, as bytes that can be read at any offset and cut at line ends.
 
+use super::gzip::Members;
 use super::listing::ListedFile;
 use super::numbers::Mark;
 use super::{InputSpec, Spool};
 use encoding_rs::{DecoderResult, Encoding, UTF_8};
-use flate2::read::MultiGzDecoder;
 use pcdc_builtin::text::{LineDecoder, not_in, sniff};
 use pcdc_core::{Error, Format, Result, limits};
 use std::fs::File;
@@ -17,14 +17,14 @@ use std::sync::Arc;
 /// A gzip file may unpack to this much, plus [`MAX_EXPANSION`] times its own size.
 const FREE_UNPACKED_BYTES: u64 = 512 << 20;
 const MAX_EXPANSION: u64 = 100;
-const CHUNK_BYTES: usize = 1 << 20;
+const CHUNK_BYTES: usize = 256 << 10;
 const SNIFF_BYTES: u64 = 512;
 
 const OTHER_PACKINGS: [(&[u8], &str); 6] = [
+    (b"\x1f\x8b\x08", "gzip-compressed twice"),
     (b"PK\x03\x04", "a zip archive or a spreadsheet"),
     (b"\xfd7zXZ\0", "xz-compressed"),
     (b"\x28\xb5\x2f\xfd", "zstd-compressed"),
-    (b"BZh91AY&SY", "bzip2-compressed"),
     (b"PAR1\x15", "a Parquet file"),
     (b"%PDF-1.", "a PDF document"),
 ];
@@ -99,7 +99,9 @@ impl Source {
             .iter()
             .find(|(magic, _)| start.starts_with(magic))
             .map(|(_, what)| *what);
-        if let Some(what) = packing.or(tar.map(|_| "a tar archive")) {
+        let bzip2 = (start.starts_with(b"BZh") && start.get(4..10) == Some(b"1AY&SY"))
+            .then_some("bzip2-compressed");
+        if let Some(what) = packing.or(bzip2).or(tar.map(|_| "a tar archive")) {
             return Err(source
                 .wrong(format!("it is {what}, not text"))
                 .fix("unpack or export it; of packed files, only gzip is read"));
@@ -132,7 +134,7 @@ impl Source {
         Ok(Reader { source: self, file, start })
     }
 
-    pub fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
+    fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
         let mut bytes = vec![0; (range.end.min(self.length) - range.start) as usize];
         self.reader()?.read_at(&mut bytes, range.start).map(|()| bytes)
     }
@@ -142,8 +144,7 @@ impl Source {
     }
 
     fn gunzip(&self, write: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let mut decoder =
-            MultiGzDecoder::new(File::open(&self.path).map_err(|error| self.wrong(error))?);
+        let mut decoder = Members::new(File::open(&self.path).map_err(|error| self.wrong(error))?);
         let (mut chunk, mut total) = (vec![0; 64 << 10], 0);
         let limit = FREE_UNPACKED_BYTES + MAX_EXPANSION * self.length;
         loop {
@@ -210,16 +211,6 @@ impl Source {
         Ok(self.length)
     }
 
-    /// Refuses a line past the limit among `bytes`, which are the lines from `offset` on.
-    pub fn check_line_lengths(&self, bytes: &[u8], offset: u64) -> Result<()> {
-        let mut start = 0;
-        while let Some(window) = bytes.get(start..=start + limits::RECORD_BYTES) {
-            start += 1 + memchr::memrchr2(b'\n', b'\r', window)
-                .ok_or_else(|| self.too_long(offset + start as u64))?;
-        }
-        Ok(())
-    }
-
     fn too_long(&self, offset: u64) -> Error {
         Error::invalid(format!(
             "{}: the line is longer than the limit of {} bytes",
@@ -229,18 +220,30 @@ impl Source {
         .fix("break it into lines, or leave the file out of `input`")
     }
 
-    /// Appends the lines in `bytes`, which start at `offset`, as clean text.
-    pub fn decode(
+    pub fn decoder(&self) -> LineDecoder {
+        LineDecoder { encoding: self.encoding, compose: true, guessed: false }
+    }
+
+    /// Appends the first lines of `range` to `text`, cleaned, and says where they end. It takes
+    /// about as many as fit in the cache, by way of `raw`.
+    pub fn read_lines(
         &self,
+        range: Range<u64>,
         decoder: &mut LineDecoder,
-        bytes: &[u8],
-        offset: u64,
+        raw: &mut Vec<u8>,
         text: &mut Vec<u8>,
-    ) -> Result<()> {
-        let start = text.len();
+    ) -> Result<u64> {
+        let aim = range.start + CHUNK_BYTES as u64;
+        let (end, start) = (
+            if aim < range.end { self.next_line(aim)?.min(range.end) } else { range.end },
+            text.len(),
+        );
+        raw.resize((end - range.start) as usize, 0);
+        self.reader()?.read_at(raw, range.start)?;
         decoder
-            .decode(bytes, text)
-            .map_err(|error| error.context(self.place(offset, &text[start..])))
+            .decode(raw, text)
+            .map_err(|error| error.context(self.place(range.start, &text[start..])))?;
+        Ok(end)
     }
 
     /// The file and line that come after its first `offset` bytes and then the clean text `more`.

@@ -14,7 +14,6 @@ use std::io::{self, Cursor, Read};
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down a header may be.
 const HEADER_ROWS: usize = 100;
-const CHUNK_BYTES: u64 = 1 << 20;
 
 /// The columns of the first file, which the others must have too, in any order.
 pub struct Header {
@@ -36,14 +35,8 @@ struct Text<'a> {
 
 impl Text<'_> {
     fn refill(&mut self) -> Result<()> {
-        let end = self.source.next_line(self.offset + CHUNK_BYTES)?;
-        let mut text = Vec::new();
-        self.source.decode(
-            &mut self.decoder,
-            &self.source.bytes(self.offset..end)?,
-            self.offset,
-            &mut text,
-        )?;
+        let (mut text, rest) = (Vec::new(), self.offset..self.source.length);
+        let end = self.source.read_lines(rest, &mut self.decoder, &mut Vec::new(), &mut text)?;
         (self.offset, self.chunk) = (end, Cursor::new(text));
         Ok(())
     }
@@ -76,10 +69,16 @@ fn reader<R: Read>(delimiter: u8, text: R) -> csv::Reader<R> {
 
 /// A cell on one line, without the spaces and quotes around it.
 fn clean(cell: &str) -> std::borrow::Cow<'_, str> {
+    // Between digits, a space could pass for a thousands separator.
+    let separator = if cell.contains(char::is_alphabetic) { " " } else { "↵" };
     let cell = cell.trim();
     let cell =
         cell.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).map_or(cell, str::trim);
-    if cell.contains(['\n', '\t']) { cell.replace(['\n', '\t'], " ").into() } else { cell.into() }
+    if cell.contains(['\n', '\t']) {
+        cell.replace(['\n', '\t'], separator).into()
+    } else {
+        cell.into()
+    }
 }
 
 /// The delimiter, the header's place among the rows, and the header: the widest row that has `column`.
@@ -98,7 +97,13 @@ fn find_header(source: &Source, start: &[u8], column: &str) -> Result<(u8, usize
     let wanted = fold_name(column);
     let is_header =
         |cells: &[String]| cells.len() > 1 && cells.iter().any(|cell| fold_name(cell) == wanted);
-    rows.iter().find(|(.., cells)| is_header(cells)).cloned().ok_or_else(|| {
+    // A title may have that word too, but a header is not followed by another row that has it.
+    let is_title = |(delimiter, index, cells): &&(u8, usize, Vec<String>)| {
+        rows.iter().any(|next| {
+            (next.0, next.1) == (*delimiter, index + 1) && next.2 != *cells && is_header(&next.2)
+        })
+    };
+    rows.iter().find(|row| is_header(&row.2) && !is_title(row)).cloned().ok_or_else(|| {
         let widest = rows.iter().take(1).flat_map(|(.., cells)| cells).map(String::as_str).take(50);
         let unknown = check_name("column", column, widest)
             .err()
@@ -151,7 +156,7 @@ pub fn tidy(
     spool: &mut Spool,
     guessed: &mut BTreeSet<String>,
 ) -> Result<Source> {
-    let decoder = LineDecoder { encoding: source.encoding, compose: true, guessed: false };
+    let decoder = source.decoder();
     let mut text =
         Text { source: &source, decoder, offset: 0, chunk: Cursor::default(), pending: 0 };
     text.refill()?;
@@ -185,7 +190,9 @@ pub fn tidy(
             // Joined files repeat their header.
             let is_header = || {
                 cells.len() == names.len()
-                    && cells.iter().zip(&names).all(|(cell, name)| cell.eq_ignore_ascii_case(name))
+                    && cells.iter().zip(&names).all(|(cell, name)| {
+                        cell.parse::<f64>().is_err() && fold_name(cell) == fold_name(name)
+                    })
             };
             if index <= header_index || cells.iter().all(|cell| cell.is_empty()) || is_header() {
                 continue;
@@ -204,15 +211,16 @@ pub fn tidy(
     guessed.extend(rows.get_ref().decoder.guessed.then(|| source.name.clone()));
     source.decimal_mark =
         evidence.verdict(delimiter).map_err(|error| error.context(&source.name))?;
-    source.encoding = None;
+    source.encoding = Some(encoding_rs::UTF_8);
     source.move_to(place);
     Ok(source)
 }
 
 fn check_width(cells: &[impl AsRef<str>], names: &[String]) -> Result<()> {
     let is_named = |place: usize| names.get(place).is_some_and(|name| !name.is_empty());
+    // A first column with no name numbers the rows, as pandas and R write it.
     if let Some(stray) =
-        (0..cells.len()).find(|&place| !is_named(place) && !cells[place].as_ref().is_empty())
+        (1..cells.len()).find(|&place| !is_named(place) && !cells[place].as_ref().is_empty())
     {
         return Err(Error::invalid(format!(
             "cell {} of the row has no name in the header",

@@ -116,23 +116,26 @@ impl Manifest {
         (1..=path.len()).rev().find_map(|length| self.origins.get(&path[..length]))
     }
 
+    fn line(&self, number: usize) -> &str {
+        self.text.lines().nth(number - 1).unwrap_or_default().trim()
+    }
+
     /// Puts the place before the cause, and quotes the line below it.
     fn point(&self, origin: Option<&Origin>, error: Error) -> Error {
         let name = self.path.as_ref().map_or("manifest".into(), |path| path.display().to_string());
         let cause = match origin {
             None => format!("{name}: {}", error.cause()),
             Some(Origin::Setting(setting)) => format!("{setting}: {}", error.cause()),
+            // A line with tasks is not quoted, as logs may be shared.
+            Some(Origin::Line(line)) if self.line(*line).contains("tasks") => {
+                format!("{name}:{line}: {}", error.cause())
+            }
             Some(Origin::Line(line)) => {
-                let quoted: String = self
-                    .text
-                    .lines()
-                    .nth(line - 1)
-                    .unwrap_or_default()
-                    .trim()
-                    .chars()
-                    .take(160)
-                    .collect();
-                format!("{name}:{line}: {}\n  line {line} | {quoted}", error.cause())
+                format!(
+                    "{name}:{line}: {}\n  line {line} | {:.160}",
+                    error.cause(),
+                    self.line(*line)
+                )
             }
         };
         error.located(cause)

@@ -5,14 +5,19 @@ use crate::input::Scratch;
 use pcdc_core::protocol::{Choice, Mapped};
 use pcdc_core::{BatchId, Error, NodeId, Result};
 use rayon::prelude::*;
-use std::sync::{Mutex, PoisonError};
+use std::cell::Cell;
 use tokio::sync::oneshot;
+
+thread_local! {
+    /// Kept from batch to batch, so that reading causes no page faults.
+    static SCRATCH: Cell<Scratch> = Cell::default();
+}
 
 pub struct MappedBatches {
     pub public: Vec<Mapped>,
     /// A failure here depends on the choice, so it must not show before the shuffle is over.
     pub secret: Result<Vec<Mapped>>,
-    pub public_warning: Option<String>,
+    pub public_warnings: Vec<String>,
 }
 
 /// Dropping this future stops the work at the end of the batches under way.
@@ -22,6 +27,7 @@ pub async fn map(node: &Node, id: NodeId, choice: Choice) -> Result<MappedBatche
     node.progress.batches.expect(node.assembly.schedule.pda().stars());
     rayon::spawn_fifo(move || {
         let mapped = Error::catch(|| map_now(&node, id, choice, &|| done.is_closed()));
+        rayon::spawn_broadcast(|_| drop(SCRATCH.take()));
         let _ = done.send(mapped);
     });
     result.await.map_err(Error::failed)?
@@ -34,20 +40,18 @@ fn map_now(
     is_cancelled: &(dyn Fn() -> bool + Sync),
 ) -> Result<MappedBatches> {
     let (assembly, schedule) = (&node.assembly, &node.assembly.schedule);
-    let spare = Mutex::new(Vec::<Scratch>::new());
     // Reads a batch, and maps it if it is the node's own.
     let visit = |batch: BatchId, is_own: bool| {
         if is_cancelled() {
             return Some(Err(Error::failed("the run has ended")));
         }
-        let mut scratch =
-            spare.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
+        let mut scratch = SCRATCH.take();
         let mapped = match is_own {
             true => Some(assembly.map(batch, &mut scratch)),
             false => assembly.input.read(batch, &mut scratch).ok().and(None),
         };
         node.progress.batches.advance(usize::from(is_own));
-        spare.lock().unwrap_or_else(PoisonError::into_inner).push(scratch);
+        SCRATCH.set(scratch);
         mapped
     };
     // Each pass goes to its end, so that neither the reads nor the error depend on who was faster.
@@ -59,13 +63,13 @@ fn map_now(
         visited.collect::<Vec<_>>().into_iter().collect()
     };
     let (public, secret) = (schedule.public_batches(id), schedule.secret_batches(id, choice));
-    let (public, public_warning) = (pass(&public, &public)?, assembly.input.warning());
+    let (public, public_warnings) = (pass(&public, &public)?, assembly.input.warnings());
     let rest: Vec<BatchId> = BatchId::all(schedule.batches())
         .filter(|&batch| node.reads_all && !schedule.is_public(id, batch))
         .collect();
     Ok(MappedBatches {
         public,
         secret: pass(if node.reads_all { &rest } else { &secret }, &secret),
-        public_warning,
+        public_warnings,
     })
 }

@@ -6,6 +6,7 @@
 mod agreement;
 mod mailbox;
 mod mapping;
+mod replicas;
 mod role;
 
 pub use agreement::Facts;
@@ -15,6 +16,7 @@ use crate::pipeline::Assembly;
 use crate::progress::Progress;
 use crate::trace::{OpenSymbol, Trace};
 use mailbox::Mailbox;
+use mapping::MappedBatches;
 use pcdc_core::protocol::{
     Choice, Decoder, Encoder, HeldValues, Message, MessageKind, PublicValues, Queries, Query,
 };
@@ -38,8 +40,8 @@ pub struct Outcome {
     /// Its task's value from each batch.
     pub values: Result<Vec<Bytes>>,
     pub tally: Tally,
-    /// The warning about its input that its public batches alone give.
-    pub public_warning: Option<String>,
+    /// The warnings about its input that its public batches alone give.
+    pub public_warnings: Vec<String>,
 }
 
 /// What one node has counted, and when it passed each stage.
@@ -65,7 +67,7 @@ struct Exchange<'a> {
 }
 
 impl Node {
-    /// Agrees, places, maps, queries and shuffles, and leaves the network.
+    /// Agrees, queries, maps and shuffles, and leaves the network.
     pub async fn exchange(&self, role: Role, link: &dyn Link) -> Result<Outcome> {
         self.progress.warn(link.warnings());
         let nodes = self.assembly.schedule.nodes();
@@ -88,7 +90,8 @@ impl Node {
 impl Exchange<'_> {
     async fn follow_protocol(&self, mut role: Role, mut mailbox: Mailbox) -> Result<Outcome> {
         let (assembly, schedule) = (&self.node.assembly, &self.node.assembly.schedule);
-        let hello = self.tell_all(MessageKind::Hello, assembly.facts.encode());
+        let facts = assembly.facts.encode();
+        let hello = self.tell_all(MessageKind::Hello, &facts);
         let ((), hellos) = try_join!(hello, mailbox.gather(&self.peers, MessageKind::Hello))?;
         self.peers
             .iter()
@@ -96,25 +99,13 @@ impl Exchange<'_> {
             .try_for_each(|(&peer, hello)| assembly.facts.compare(self.id, peer, hello))?;
         let agreed = Instant::now();
 
-        let (choice, own_query) = self.place(&mut role, &mut mailbox).await?;
-        let is_shared = schedule.policy() == Policy::Shared;
-        // The query goes out after the map, so no symbol is sent before all can take it.
-        let map_and_announce = async {
-            let mapped = mapping::map(self.node, self.id, choice).await?;
-            if is_shared {
-                self.tell_all(MessageKind::Ready, vec![]).await
-            } else {
-                self.send_query(&own_query).await
-            }
-            .map(|()| mapped)
-        };
-        let awaited = if is_shared { MessageKind::Ready } else { MessageKind::Query };
-        let (mapped, heard) = try_join!(map_and_announce, mailbox.gather(&self.peers, awaited))?;
-        let mut queries = vec![own_query; schedule.nodes()];
-        for (&peer, head) in self.peers.iter().zip(&heard).filter(|_| !is_shared) {
-            queries[peer.index()] = self.read_query(peer, head)?;
-        }
-        let (queries, all_mapped) = (Queries::new(&queries), Instant::now());
+        let queries = self.trade_queries(&mut role, &mut mailbox).await?;
+        let choice = queries[self.id.index()]
+            .choice_for(role.task)
+            .expect("a node's own query has its task");
+        let queries = Queries::new(&queries);
+        let mapped = self.map_with_peers(choice, &mut mailbox).await?;
+        let all_mapped = Instant::now();
 
         let batches_mapped =
             (mapped.public.len() + mapped.secret.as_ref().map_or(0, Vec::len)) as u64;
@@ -145,28 +136,63 @@ impl Exchange<'_> {
             all_mapped,
             left: all_mapped,
         };
-        Ok(Outcome { values: decoder.into_values(), tally, public_warning: mapped.public_warning })
+        Ok(Outcome {
+            values: decoder.into_values(),
+            tally,
+            public_warnings: mapped.public_warnings,
+        })
     }
 
-    /// Draws this run's choice and query, or under the shared query takes them from node 1's.
-    async fn place(&self, role: &mut Role, mailbox: &mut Mailbox) -> Result<(Choice, Query)> {
-        let (assembly, first) = (&self.node.assembly, NodeId::from_index(0));
-        let is_shared = assembly.schedule.policy() == Policy::Shared;
-        let query = match is_shared && self.id != first {
-            true => {
-                self.read_query(first, &mailbox.gather(&[first], MessageKind::Query).await?[0])?
-            }
-            false => role.draw_query(&assembly.schedule),
+    /// Every node's query. Under the shared query, node 1 alone draws and sends one.
+    async fn trade_queries(&self, role: &mut Role, mailbox: &mut Mailbox) -> Result<Vec<Query>> {
+        let schedule = &self.node.assembly.schedule;
+        let drawing = if schedule.policy() == Policy::Shared { 1 } else { schedule.nodes() };
+        let own = (self.id.index() < drawing).then(|| role.draw_query(schedule));
+        let send = async {
+            let Some(query) = &own else { return Ok(()) };
+            self.node.trace.iter().try_for_each(|trace| trace.query(self.id, query))?;
+            self.tell_all(MessageKind::Query, &serde_json::to_vec(query).map_err(Error::failed)?)
+                .await
         };
-        if is_shared && self.id == first {
-            self.send_query(&query).await?;
+        let senders: Vec<NodeId> = NodeId::all(drawing).filter(|&node| node != self.id).collect();
+        let ((), heads) = try_join!(send, mailbox.gather(&senders, MessageKind::Query))?;
+        let read = |(&peer, head): (&NodeId, &Bytes)| self.read_query(peer, head);
+        let mut queries: Vec<Query> =
+            senders.iter().zip(&heads).map(read).collect::<Result<_>>()?;
+        if let Some(own) = own {
+            queries.insert(self.id.index(), own);
         }
-        Ok((query.choice_for(role.task).expect("a node's own query has its task"), query))
+        Ok(queries.into_iter().cycle().take(schedule.nodes()).collect())
     }
 
-    async fn send_query(&self, query: &Query) -> Result<()> {
-        self.node.trace.iter().try_for_each(|trace| trace.query(self.id, query))?;
-        self.tell_all(MessageKind::Query, serde_json::to_vec(query).map_err(Error::failed)?).await
+    /// Maps, and waits until all peers have, so that no symbol is sent before it can be taken.
+    async fn map_with_peers(&self, choice: Choice, mailbox: &mut Mailbox) -> Result<MappedBatches> {
+        let schedule = &self.node.assembly.schedule;
+        let map = async {
+            let mapped = mapping::map(self.node, self.id, choice).await?;
+            for head in replicas::digests(schedule, &mapped.public) {
+                self.tell_all(MessageKind::Ready, &head).await?;
+            }
+            Ok(mapped)
+        };
+        let listen = async {
+            let mut digests = vec![Vec::new(); self.peers.len()];
+            for _ in 0..replicas::messages(schedule) {
+                let heads = mailbox.gather(&self.peers, MessageKind::Ready).await?;
+                digests
+                    .iter_mut()
+                    .zip(heads)
+                    .for_each(|(digests, head)| digests.extend_from_slice(&head));
+            }
+            Ok::<_, Error>(digests)
+        };
+        let (mut mapped, digests) = try_join!(map, listen)?;
+        mapped.secret = mapped.secret.and_then(|secret| {
+            let theirs = self.peers.iter().copied().zip(digests);
+            replicas::compare(schedule, self.id, mapped.public.iter().chain(&secret), theirs)
+                .map(|()| secret)
+        });
+        Ok(mapped)
     }
 
     fn read_query(&self, peer: NodeId, head: &[u8]) -> Result<Query> {
@@ -177,8 +203,8 @@ impl Exchange<'_> {
         query.ok_or_else(|| Error::failed(format!("node {peer} sent a malformed query")))
     }
 
-    async fn tell_all(&self, kind: MessageKind, head: Vec<u8>) -> Result<()> {
-        self.send(&self.peers, Message::control(kind, &head)).await
+    async fn tell_all(&self, kind: MessageKind, head: &[u8]) -> Result<()> {
+        self.send(&self.peers, Message::control(kind, head)).await
     }
 
     async fn send(&self, receivers: &[NodeId], frame: Bytes) -> Result<()> {

@@ -21,7 +21,7 @@ fn without_numbers(scheme: &Value) -> Value {
     let Some(table) = scheme.as_object() else { return scheme.clone() };
     let kept = table
         .iter()
-        .filter(|(key, value)| !value.is_number() && !(*key == "query" && *value == "independent"));
+        .filter(|(key, value)| !(value.is_number() || *key == "query" && *value == "independent"));
     kept.map(|(key, value)| (key.clone(), without_numbers(value))).collect()
 }
 

@@ -61,7 +61,8 @@ fn srun_starts_the_nodes() {
         .sh("mkdir state spool && mungekey --create --keyfile munge.key")
         .ok();
     // Not `ip netns exec`, which hides the control groups from slurmd.
-    let inside = format!("nsenter --net=/run/netns/{} env SLURM_CONF={here}slurm.conf", bed.namespace(1));
+    let inside =
+        format!("nsenter --net=/run/netns/{} env SLURM_CONF={here}slurm.conf", bed.namespace(1));
     let munge = format!(
         "munged -F -f --socket {here}munge.socket --key-file {here}munge.key --pid-file {here}munge.pid --seed-file {here}munge.seed"
     );

@@ -12,6 +12,7 @@ fn every_notation_gives_the_same_array() {
         .collect();
     let texts = [
         "* 1 2\n1 * 3\n2 3 *",
+        ",1,2,3\n1,*,1,2\n2,1,*,3\n3,2,3,*",
         "# a comment\n\n  ∗  0  1\r  0  ⋆  2\r  1  2  \\star\r",
         "\u{feff}\"*\",\"1\",\"2\"\r\n1,*,3\r\n,,\r\n2,3,*\r\n",
         "My array;;;\n;node 1;node 2;node 3\nB1;*;1,0;2\nB2;1;*;3\nB3;2;3;*\n",
@@ -51,6 +52,7 @@ fn what_is_no_array_is_refused_with_its_line() {
         ("\\begin{bmatrix}\n* & 1 \\\\\n1 2 & *\n\\end{bmatrix}", "line 3: column 1 has `1 2`"),
         (r"\begin{bmatrix} 1 \end{bmatrix} \begin{bmatrix} 1 \end{bmatrix}", "2 matrices"),
         ("{\"rows\": 2}", "no `array`"),
+        ("x x\n* 1\n1 *", "line 1: column 1 has `x`"),
         ("", "holds no array"),
     ] {
         Place::new()

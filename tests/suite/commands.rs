@@ -68,7 +68,10 @@ fn a_failed_or_killed_run_leaves_the_earlier_results_whole() {
     assert!(state() == before);
     place.sh("pcdc run pcdc.toml --trace in/a").fails(2, &["pcdc did not write it"]);
     place
-        .write("out/report.json", "{\"mine\": 1}")
+        .sh("pcdc run pcdc.toml --set run.output=new --trace ./new/node-1.out")
+        .fails(2, &["where a result goes"]);
+    place
+        .write("out/report.json", "{\"version\": 1}")
         .sh("pcdc run pcdc.toml")
         .fails(2, &["pcdc did not write it"]);
 }

@@ -37,7 +37,7 @@ fn text_reads_the_same_in_every_form() {
         (utf16(&format!("\u{feff}{crlf}"), u16::to_le_bytes), 0),
         (utf16(clean, u16::to_be_bytes), 0),
         (gzip(&utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes)), 0),
-        ([gzip(&clean.as_bytes()[..7]), gzip(&clean.as_bytes()[7..])].concat(), 0),
+        ([gzip(&clean.as_bytes()[..7]), gzip(&clean.as_bytes()[7..]), vec![0; 9]].concat(), 0),
         (encoding_rs::WINDOWS_1252.encode(&crlf).0.into(), 1),
     ] {
         // With 7 nodes and 14 batches, then 70, the borders fall on every byte.
@@ -62,6 +62,11 @@ fn text_reads_the_same_in_every_form() {
         .write("in", &gzip(clean.as_bytes())[..30])
         .sh("pcdc run pcdc.toml")
         .fails(2, &["in: the gzip data is damaged"]);
+    place.write("in", gzip(&gzip(b"a"))).sh("pcdc run pcdc.toml").fails(2, &["compressed twice"]);
+    place
+        .write("in", [corpus(40).into_bytes(), utf16("joined", u16::to_le_bytes)].concat())
+        .sh("pcdc run pcdc.toml")
+        .fails(2, &["in, line 41", "zero byte"]);
     place.write("in", b"PK\x03\x04").sh("pcdc run pcdc.toml").fails(2, &["zip archive"]);
 }
 
@@ -87,6 +92,7 @@ fn folders_are_read_once_in_order_without_their_clutter() {
     let place = cat("['in', 'in/**/*.txt', 'other/[1].txt', 'other/*.log']");
     for (name, text) in [
         ("in/a b/ü.txt", "1"),
+        ("in/_posts/a", "0"),
         ("in/b.txt", "2"),
         ("in/empty", ""),
         ("other/[1].txt", "4"),
@@ -103,7 +109,7 @@ fn folders_are_read_once_in_order_without_their_clutter() {
         .sh("ln -s .. 'in/a b/loop' && ln -s b.txt in/link && ln -s self in/self")
         .ok();
     place.run("");
-    assert_eq!(place.results(1), ["1\n2\n3\n4\n5\n"]);
+    assert_eq!(place.results(1), ["0\n1\n2\n3\n4\n5\n"]);
 }
 
 fn table() -> Place {
@@ -129,6 +135,9 @@ fn tables_read_the_same_in_every_form() {
     let clean = gradient(&["net size,b,label\n1234.5,-0.25,1\n2,3,0\n1.125,4,1\n"]);
     for files in [
         &["\u{feff}net size;b;label\r\n1.234,5;-0,25;TRUE\r\n2;3;false\r\n1,125;4;True"][..],
+        &[
+            "Model 3, label, v2\n,net size,b,label\n0,1234.5,-0.25,1\n1,2,3,0\n,Net_Size,B,Label\n0,1.125,4,1\n",
+        ],
         &["net size\tb\tlabel\n1234.5\t−0.25\t+1\n2\t3\t-1\n1.125\t4\t1.0\n"],
         &["\"net\nsize\",\"b\", Label \n\"1,234.5\",\"\n-0.25\n\",1\n2, \"3\" ,0\n1.125,4e0,1\n"],
         &[
@@ -153,6 +162,8 @@ fn a_bad_or_ambiguous_table_is_refused_with_its_line() {
         ("a,b,label\n1,5,2,0\n", &["line 2", "cell 4"]),
         ("a,b,label\n\"1,234\",2,0\n", &["line 2", "decimals or thousands"]),
         ("a;b;label\n1.5;2;0\n1,5;2;0\n", &["line 2", "line 3", "decimal mark"]),
+        ("a;b;label\n1.234;2;0\n", &["line 2", "decimals or thousands"]),
+        ("a,b,label\n\"1\n234\",2,0\n", &["line 2", "not a number"]),
         ("a,A,label\n1,2,0\n", &["line 1", "twice"]),
         ("a,b,lable\n1,2,0\n", &["did you mean `lable`"]),
     ] {
@@ -161,6 +172,14 @@ fn a_bad_or_ambiguous_table_is_refused_with_its_line() {
             .sh("pcdc run pcdc.toml")
             .fails(2, &[expected, &["in/t.csv"]].concat());
     }
+}
+
+#[test]
+fn three_labels_are_refused() {
+    table()
+        .write("in", "a,b,label\n1,2,0\n1,2,-1\n1,2,1\n")
+        .sh("pcdc run pcdc.toml")
+        .fails(2, &["three labels"]);
 }
 
 #[test]

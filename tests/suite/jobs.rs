@@ -59,8 +59,15 @@ fn sort_orders_whole_records_and_balances_skewed_keys() {
 
 #[test]
 fn grep_agrees_with_grep() {
-    let patterns =
-        [r"^Word1[0-9] ", r"x[[:digit:]]{,2}y$", r"[]\]", r"\<w(4|9)\>", "^$", r"a[^x]*z", "f{"];
+    let patterns = [
+        r"^Word1[0-9] ",
+        r"x[[:digit:]]{,2}y$",
+        r"[]\]",
+        r"\<w(4|9)\>",
+        "^$",
+        r"a[^x]*z|^q+?z",
+        "f{|[%--]{2}|^[[=a=]]$",
+    ];
     let list = patterns.map(|pattern| format!("'{pattern}'")).join(", ");
     let place = Place::with(manifest(
         7,

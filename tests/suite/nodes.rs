@@ -90,6 +90,13 @@ fn a_node_takes_its_id_from_the_launcher_and_guards_its_task() {
 }
 
 #[test]
+fn tasks_and_keys_inside_the_input_are_not_sent() {
+    let place = cluster(2, "{ kind = 'wordcount', input = '.' }", RENDEZVOUS);
+    run_all(&place, 2, "").into_iter().for_each(|node| _ = node.ok());
+    assert_eq!(counted(&place.results(2)), count_words(&corpus(500)));
+}
+
+#[test]
 fn nodes_say_what_they_disagree_on() {
     let place = cluster(2, WORDCOUNT, RENDEZVOUS);
     place.write("elsewhere/in", "other text");

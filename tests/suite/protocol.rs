@@ -243,12 +243,23 @@ fn a_job_that_maps_differently_on_two_nodes_is_named() {
 }
 
 #[test]
+fn a_value_that_a_node_maps_for_itself_alone_is_compared_too() {
+    // Node 1 holds batch 3 in secret, and no symbol that it gets has that batch's value for its task.
+    let text =
+        manifest(2, 2, CONSTRUCTION2, JOB) + "run = { tasks = [1, 1], queries = [[1, 2], [1, 2]] }";
+    let calls = Arc::new(AtomicU8::new(0));
+    let unsteady = move |q, f| vec![if (q, f) == (1, 3) { calls.fetch_add(1, Relaxed) } else { 0 }];
+    let error = run(&Place::new(), &text, unsteady, Arc::new(|_, _, frame| frame)).unwrap_err();
+    assert!(error.cause().contains("maps batch 3 differently"), "{error}");
+}
+
+#[test]
 fn a_flipped_bit_never_gives_a_wrong_result() {
     let place = Place::new();
     // Here each receiver needs every symbol, so every flip must be caught.
     let text = manifest(3, 3, "{ kind = 'construction2', r1 = 2, r2 = 2 }", JOB);
-    for frame in 0..3 {
-        for byte in (0..60).step_by(if frame == 2 { 1 } else { 7 }) {
+    for frame in 0..4 {
+        for byte in (0..60).step_by(if frame == 3 { 1 } else { 7 }) {
             let sent = AtomicU8::new(0);
             let flip = move |node: NodeId, _: &[NodeId], bytes: Bytes| {
                 let (mut bytes, length) = (bytes.to_vec(), bytes.len());

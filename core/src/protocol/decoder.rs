@@ -215,7 +215,8 @@ impl Recovery {
     }
 }
 
-fn maps_differ(batch: BatchId, one: NodeId, other: NodeId) -> Error {
+/// The error for replicas of a batch that are not the same.
+pub fn maps_differ(batch: BatchId, one: NodeId, other: NodeId) -> Error {
     Error::failed(format!("the job maps batch {batch} differently on nodes {one} and {other}: the checksums differ"))
         .fix("give all nodes the same files, and make the map deterministic: no hash-map order, random seed or clock")
 }

@@ -13,7 +13,7 @@ mod schedule;
 mod values;
 mod xor;
 
-pub use decoder::Decoder;
+pub use decoder::{Decoder, maps_differ};
 pub use encoder::{Encoder, Frame, Segment};
 pub use message::{Message, MessageKind, VERSION};
 pub use query::{Choice, Draws, Queries, Query, Term};

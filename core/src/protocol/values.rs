@@ -66,6 +66,16 @@ impl Mapped {
         self.batch
     }
 
+    /// A checksum of all its values, by which nodes compare their replicas.
+    pub fn digest(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        for Value { stamp, .. } in &self.values {
+            hasher
+                .update(&(u64::from(stamp.length) << 32 | u64::from(stamp.checksum)).to_le_bytes());
+        }
+        hasher.finalize()
+    }
+
     /// The size of all its values.
     pub fn bytes(&self) -> u64 {
         self.values.iter().map(|value| u64::from(value.stamp.length)).sum()

@@ -67,6 +67,12 @@ impl LineDecoder {
     }
 
     fn decode_line<'a>(&mut self, line: &'a [u8]) -> Result<Cow<'a, str>> {
+        if self.encoding.is_none() && line.contains(&0) {
+            return Err(Error::invalid(
+                "it has a zero byte, so it is binary, or UTF-16 with no byte-order mark",
+            )
+            .fix("leave it out, save it as UTF-8, or name its encoding in `job.encoding`"));
+        }
         let encoding = self.encoding.unwrap_or(UTF_8);
         match encoding.decode_without_bom_handling_and_without_replacement(line) {
             Some(text) => Ok(text),
@@ -86,8 +92,8 @@ pub fn not_in(encoding: &'static Encoding) -> Error {
 }
 
 /// The length of the whole lines at the start of `bytes` that need no change: ASCII with no CR.
-pub fn plain_lines(bytes: &[u8]) -> usize {
-    let is_odd = |byte: u8| !byte.is_ascii() | (byte == b'\r') | (byte == 0x1a);
+fn plain_lines(bytes: &[u8]) -> usize {
+    let is_odd = |byte: u8| !byte.is_ascii() | (byte == b'\r') | (byte == 0x1a) | (byte == 0);
     // A fold has no early exit, so it is vectorised.
     let blocks = bytes.as_chunks::<64>().0.iter();
     let clean = 64

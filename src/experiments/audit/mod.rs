@@ -65,12 +65,8 @@ fn audit_altered(manifest: &Manifest, registry: &Registry, alter: &Alter) -> Res
     if let Some(run) = manifest.root.get_mut("run").and_then(|run| run.as_object_mut()) {
         run.retain(|key, _| !EXPERIMENT_KEYS.contains(&key.as_str()));
     }
-    let mut auditor = Auditor {
-        assembly: Assembly::new(&manifest, registry, None)?,
-        alter,
-        runs: 0,
-        worst: None,
-    };
+    let mut auditor =
+        Auditor { assembly: Assembly::new(&manifest, registry, &[])?, alter, runs: 0, worst: None };
     let (method, test) = block_on(async {
         Ok(if auditor.can_enumerate() {
             ("exact", auditor.enumerate().await?)

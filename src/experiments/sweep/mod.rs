@@ -10,7 +10,7 @@ pub use results::{Results, Row, Skipped};
 
 use crate::input::Scratch;
 use crate::manifest::{Manifest, Origin, Section, inline, to_toml};
-use crate::output::{REPORT, write_file};
+use crate::output::{REPORT, SWEEP_RUNS, is_sweep_file, write_file};
 use crate::pipeline::Assembly;
 use crate::progress::Progress;
 use crate::registry::Registry;
@@ -26,8 +26,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_128};
-
-const RUNS_FOLDER: &str = "sweep-runs";
 
 /// Does what is left of the sweep, telling `say` of each step.
 pub fn sweep(manifest: &Manifest, registry: &Registry, say: &dyn Fn(&str)) -> Result<Results> {
@@ -52,7 +50,7 @@ pub fn sweep(manifest: &Manifest, registry: &Registry, say: &dyn Fn(&str)) -> Re
                 absolute(&folder)?.to_string_lossy().into(),
                 Origin::Setting("sweep".into()),
             )?;
-            Ok((Assembly::new(&manifest, registry, None)?, manifest))
+            Ok((Assembly::new(&manifest, registry, &[])?, manifest))
         });
         let (assembly, combination) = match assembled {
             Ok(assembled) => assembled,
@@ -82,7 +80,7 @@ pub fn sweep(manifest: &Manifest, registry: &Registry, say: &dyn Fn(&str)) -> Re
         let mut expected = None;
         for repeat in 1..=grid.repeat {
             let id = format!("{:016x}-{repeat}", fingerprint as u64);
-            let place = folder.join(RUNS_FOLDER).join(&id);
+            let place = folder.join(SWEEP_RUNS).join(&id);
             let outcome = match stored(&place) {
                 Some(row) => Ok(row),
                 None => {
@@ -147,11 +145,12 @@ fn absolute(path: &Path) -> Result<PathBuf> {
 
 /// Makes sure that the folder's files are a sweep's, and keeps other sweeps out while the lock lives.
 fn claim(folder: &Path) -> Result<File> {
-    let runs = folder.join(RUNS_FOLDER);
-    if let Some(foreign) = results::FILES
-        .iter()
-        .map(|name| folder.join(name))
-        .find(|path| path.exists() && !runs.exists())
+    let runs = folder.join(SWEEP_RUNS);
+    let mut entries =
+        fs::read_dir(folder).into_iter().flatten().flatten().filter(|_| !runs.exists());
+    if let Some(foreign) = entries
+        .find(|entry| is_sweep_file(&entry.file_name().to_string_lossy()))
+        .map(|entry| entry.path())
     {
         return Err(Error::invalid(format!(
             "{} exists, but {} does not",
@@ -254,7 +253,7 @@ fn run_once(
     let mut manifest = combination.clone();
     manifest.put("run.seed", seed.into(), Origin::Setting("sweep".into()))?;
     // Assembled afresh, so that each repeat times its own set-up.
-    let assembly = Assembly::new(&manifest, registry, None)?;
+    let assembly = Assembly::new(&manifest, registry, &[])?;
     let mut digests: Vec<Digest> =
         assembly.settings.tasks.iter().map(|_| Digest::default()).collect();
     let report = run::execute(&assembly, progress, None, &mut digests)?;

@@ -9,9 +9,6 @@ use serde_json::Value;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-pub const FILES: [&str; 5] =
-    ["results.csv", "skipped.csv", "report.html", "tradeoff.svg", "phases.svg"];
-
 /// One checked run.
 pub struct Row {
     pub swept: Vec<Value>,

@@ -39,8 +39,8 @@ impl Gradient {
         start(function.index())..start(function.index() + 1)
     }
 
-    /// Puts a row's features in `x`, and returns σ(w·x) − y.
-    fn residual(&self, row: &str, x: &mut Vec<f64>) -> Result<f64> {
+    /// Puts a row's features in `x`, and returns σ(w·x) − y, and the label as written.
+    fn residual(&self, row: &str, x: &mut Vec<f64>) -> Result<(f64, i8)> {
         let wrong = |column: &str, cell: &str, expected: &str| {
             let found =
                 if cell.is_empty() { "is empty".to_owned() } else { format!("has `{cell:.40}`") };
@@ -48,7 +48,7 @@ impl Gradient {
                 .fix("correct the cell or remove the row")
         };
         x.clear();
-        let mut y = 0.0;
+        let mut y = 0;
         for (column, cell) in row.split('\t').enumerate() {
             if column == self.label_column {
                 y = label(cell)
@@ -64,16 +64,15 @@ impl Gradient {
                 .fix("scale the columns or the weights"));
         }
         // libm's exp gives the same bits on every CPU; the platform's does not.
-        Ok(1.0 / (1.0 + libm::exp(-score)) - y)
+        Ok((1.0 / (1.0 + libm::exp(-score)) - f64::from(y.max(0)), y))
     }
 }
 
-fn label(cell: &str) -> Option<f64> {
-    match cell.parse() {
-        Ok(1.0) => Some(1.0),
-        Ok(0.0 | -1.0) => Some(0.0),
-        _ if cell.eq_ignore_ascii_case("true") => Some(1.0),
-        _ => cell.eq_ignore_ascii_case("false").then_some(0.0),
+fn label(cell: &str) -> Option<i8> {
+    match cell.parse::<f64>() {
+        Ok(number @ (-1.0 | 0.0 | 1.0)) => Some(number as i8),
+        _ if cell.eq_ignore_ascii_case("true") => Some(1),
+        _ => cell.eq_ignore_ascii_case("false").then_some(0),
     }
 }
 
@@ -101,17 +100,19 @@ impl Job for Gradient {
 
     fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
         let mut sums = vec![ExactSum::default(); self.features.len()];
-        let (mut rows, mut offset, mut x) = (0u64, 0, Vec::new());
+        // How many rows have the label −1, 0 and 1.
+        let (mut rows, mut offset, mut x) = ([0u64; 3], 0, Vec::new());
         for row in str::from_utf8(batch.bytes).map_err(Error::failed)?.split('\n') {
             if !row.is_empty() {
-                let residual = self.residual(row, &mut x).map_err(|error| error.at_byte(offset))?;
+                let (residual, label) =
+                    self.residual(row, &mut x).map_err(|error| error.at_byte(offset))?;
                 sums.iter_mut().zip(&x).for_each(|(sum, x)| sum.add(residual * x));
-                rows += 1;
+                rows[(label + 1) as usize] += 1;
             }
             offset += row.len() + 1;
         }
         let value = |function| {
-            let mut value = rows.to_le_bytes().to_vec();
+            let mut value = rows.map(u64::to_le_bytes).concat();
             sums[self.block(function)].iter().for_each(|sum| sum.write(&mut value));
             value.into()
         };
@@ -120,16 +121,26 @@ impl Job for Gradient {
 
     fn reduce(&self, function: FunctionId, values: &[Bytes], output: &mut dyn Write) -> Result<()> {
         let names = &self.features[self.block(function)];
-        let (mut sums, mut rows) = (vec![ExactSum::default(); names.len()], 0);
+        let (mut sums, mut rows) = (vec![ExactSum::default(); names.len()], [0; 3]);
         let add = |value: &Bytes| {
             let mut value = &value[..];
-            rows += u64::from_le_bytes(take(&mut value)?);
+            for count in &mut rows {
+                *count += u64::from_le_bytes(take(&mut value)?);
+            }
             sums.iter_mut().try_for_each(|sum| sum.add_written(&mut value))
         };
         values
             .iter()
             .try_for_each(add)
             .ok_or_else(|| Error::failed("a value is not a gradient's"))?;
+        if !rows.contains(&0) {
+            return Err(Error::invalid(format!(
+                "column `{}` has the three labels −1, 0 and 1",
+                self.label
+            ))
+            .fix("use two: 0/1, ±1 or true/false"));
+        }
+        let rows = rows.iter().sum();
         if rows == 0 {
             return Err(Error::invalid("the input has a header but no rows, so it has no mean"));
         }

@@ -89,12 +89,17 @@ const CLASSES: [(&str, &str); 7] = [
 ];
 
 /// Rewrites what `grep -E` and the regex crate read differently: bracket expressions, in which a
-/// backslash is no escape, and braces that begin no repetition.
+/// backslash is no escape; braces that begin no repetition; and `+?`, which is optional, not lazy.
 fn from_posix(pattern: &str) -> String {
     let (mut rest, mut output) = (pattern, String::new());
     while let Some(c) = take(&mut rest) {
         match c {
-            '\\' => output.extend([c].into_iter().chain(take(&mut rest))),
+            '\\' => match take(&mut rest) {
+                Some('`') => output.push('^'),
+                Some('\'') => output.push('$'),
+                escaped => output.extend([c].into_iter().chain(escaped)),
+            },
+            '?' if output.ends_with(['+', '}']) => output.push_str("{0,1}"),
             '[' => bracket_expression(&mut rest, &mut output),
             '{' if rest.starts_with(',') => output.push_str("{0"),
             '{' if !rest.starts_with(|c: char| c.is_ascii_digit()) && !output.ends_with(r"\p") => {
@@ -124,7 +129,19 @@ fn bracket_expression(rest: &mut &str, output: &mut String) {
             *rest = after;
             continue;
         }
+        let single = rest
+            .strip_prefix("[=")
+            .or(rest.strip_prefix("[."))
+            .and_then(|mut inner| Some((take(&mut inner)?, inner)));
+        if let Some((c, after)) = single
+            .and_then(|(c, end)| Some((c, end.strip_prefix("=]").or(end.strip_prefix(".]"))?)))
+        {
+            output.push_str(&regex::escape(&c.to_string()));
+            *rest = after;
+            continue;
+        }
         match take(rest) {
+            Some('-') if output.ends_with('-') || output.len() == start => output.push_str(r"\-"),
             Some(']') if output.len() > start => return output.push(']'),
             Some(c @ ('\\' | '[' | ']' | '&' | '~')) => output.extend(['\\', c]),
             Some(c) => output.push(c),

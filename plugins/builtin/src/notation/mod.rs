@@ -8,7 +8,7 @@ use serde_json::Value;
 use std::path::Path;
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
-const STARS: [&str; 8] = ["*", r"\ast", r"\star", "∗", "⋆", "★", "＊", r"\*"];
+const STARS: [&str; 9] = ["*", r"\ast", r"\bigstar", r"\star", "∗", "⋆", "★", "＊", r"\*"];
 
 /// A row's cells as written, with where it stands in the file.
 struct Row {
@@ -121,12 +121,25 @@ fn without_labels(mut rows: Vec<Row>) -> Vec<Row> {
     let is_title = |row: &&Row| {
         let entries: Vec<_> = row.cells.iter().filter_map(|cell| entry(cell)).collect();
         let words = row.cells.iter().filter(|cell| !cell.is_empty()).count() - entries.len();
-        !entries.contains(&None)
+        let repeats_one_sign =
+            row.cells.len() > 1 && row.cells.iter().all(|cell| *cell == row.cells[0]);
+        !repeats_one_sign
+            && !entries.contains(&None)
             && (entries.len() < words || entries.len() == words && row.cells[0].len() > 2)
     };
     rows.drain(..rows.iter().take_while(is_title).count());
+    // A spreadsheet's empty corner has labels beside and below it, which may be numbers.
+    if matches!(&rows[..], [first, second, ..] if first.cells[0].is_empty() && !second.cells[0].is_empty())
+        && rows[0].cells[1..].iter().all(|cell| matches!(entry(cell), Some(Some(_))))
+    {
+        rows.remove(0);
+        rows.iter_mut().for_each(|row| row.cells[0].clear());
+    }
+    let is_label = |row: &Row| row.cells.len() > 1 && entry(&row.cells[0]).is_none();
+    // Labels differ from row to row; one sign all the way down is an unknown star.
     while rows.len() > 1
-        && rows.iter().all(|row| row.cells.len() > 1 && entry(&row.cells[0]).is_none())
+        && rows.iter().all(is_label)
+        && (rows[0].cells[0].is_empty() || rows[0].cells[0] != rows[1].cells[0])
     {
         rows.iter_mut().for_each(|row| drop(row.cells.remove(0)));
     }

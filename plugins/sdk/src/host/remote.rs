@@ -44,7 +44,7 @@ impl Remote {
         output: Option<&mut dyn Write>,
     ) -> Result<Option<Message>> {
         let (json, buffers) = arguments.pack();
-        let mut output = output.map(|output| Output(output));
+        let mut output = output.map(Output);
         let sink = output.as_mut().map(|output| Sink_TO::from_ptr(output, TD_Opaque)).into();
         let (operation, arguments) = (operation.into(), json.as_str().into());
         read((self.module.call)(Request {
