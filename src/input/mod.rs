@@ -47,6 +47,19 @@ pub struct Scratch {
     text: Vec<u8>,
 }
 
+/// Gives `buffer` room for `length` bytes and a little more, as batches and their decodings differ
+/// slightly. A vector's own growth would double it.
+fn make_room(buffer: &mut Vec<u8>, length: usize) -> Result<()> {
+    if buffer.capacity() > length + length / 128 {
+        return Ok(());
+    }
+    *buffer = Vec::new();
+    buffer.try_reserve_exact(length + length / 64 + 1).map_err(|_| {
+        Error::failed(format!("a batch of {length} bytes does not fit in memory"))
+            .fix("use a scheme with more batches")
+    })
+}
+
 impl Input {
     /// Lists and cuts the input, leaving out the files for which `is_ours` holds.
     pub fn open(spec: InputSpec, batches: usize, is_ours: &dyn Fn(&Path) -> bool) -> Result<Self> {
@@ -148,13 +161,9 @@ impl Input {
         Scratch { raw, text }: &'s mut Scratch,
     ) -> Result<(&'s [u8], Vec<FileSpan>)> {
         let length = (range.end - range.start) as usize;
-        let too_large = |_| {
-            Error::failed(format!("a batch of {length} bytes does not fit in memory"))
-                .fix("use a scheme with more batches")
-        };
         let (mut files, mut end) = (Vec::new(), 0);
         if let Format::Fixed(_) = self.format {
-            raw.try_reserve(length.saturating_sub(raw.len())).map_err(too_large)?;
+            make_room(raw, length)?;
             raw.resize(raw.len().max(length), 0);
             for (source, piece) in self.pieces(range) {
                 let span = end..end + (piece.end - piece.start) as usize;
@@ -165,8 +174,7 @@ impl Input {
             return Ok((&raw[..length], files));
         }
         text.clear();
-        // Decoding seldom lengthens text by much.
-        text.try_reserve(length + length / 64).map_err(too_large)?;
+        make_room(text, length)?;
         for (source, mut piece) in self.pieces(range) {
             let (start, mut decoder) = (text.len(), source.decoder());
             while !piece.is_empty() {

@@ -20,6 +20,11 @@ pub struct MappedBatches {
     pub public_warnings: Vec<String>,
 }
 
+/// Frees the threads' buffers, once no node has more to map.
+pub fn release_buffers() {
+    rayon::spawn_broadcast(|_| drop(SCRATCH.take()));
+}
+
 /// Dropping this future stops the work at the end of the batches under way.
 pub async fn map(node: &Node, id: NodeId, choice: Choice) -> Result<MappedBatches> {
     let (done, result) = oneshot::channel();
@@ -27,7 +32,6 @@ pub async fn map(node: &Node, id: NodeId, choice: Choice) -> Result<MappedBatche
     node.progress.batches.expect(node.assembly.schedule.pda().stars());
     rayon::spawn_fifo(move || {
         let mapped = Error::catch(|| map_now(&node, id, choice, &|| done.is_closed()));
-        rayon::spawn_broadcast(|_| drop(SCRATCH.take()));
         let _ = done.send(mapped);
     });
     result.await.map_err(Error::failed)?

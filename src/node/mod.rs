@@ -186,7 +186,9 @@ impl Exchange<'_> {
             }
             Ok::<_, Error>(digests)
         };
-        let (mut mapped, digests) = try_join!(map, listen)?;
+        let outcome = try_join!(map, listen);
+        mapping::release_buffers();
+        let (mut mapped, digests) = outcome?;
         mapped.secret = mapped.secret.and_then(|secret| {
             let theirs = self.peers.iter().copied().zip(digests);
             replicas::compare(schedule, self.id, mapped.public.iter().chain(&secret), theirs)

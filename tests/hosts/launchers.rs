@@ -38,7 +38,7 @@ fn mpirun_starts_the_nodes_over_quic_and_over_mpi() {
     place
         .write("stall", "[ $OMPI_COMM_WORLD_RANK = 2 ] && (sleep 3; kill -STOP $$) &\nexec \"$@\"");
     let slow = format!(
-        "--plugin {} --set job.kind=copy --set job.pauses=[900000,0] --set run.timeout=2s",
+        "--plugin {} --set job.kind=copy --set job.pause=900000 --set run.timeout=2s",
         plugin("faulty")
     );
     let ended = place.spawn(&format!("{mpirun} sh stall {NODE} {mpi} {slow}")).wait();

@@ -146,22 +146,20 @@ fn a_lost_node_is_named_and_a_second_try_works() {
 
     // The map outlasts the test, so the survivors must notice in the middle of it.
     let [first, second, third] =
-        [1, 2, 3].map(|node| start(&place, node, "--set job.pauses=[900000,0]"));
+        [1, 2, 3].map(|node| start(&place, node, "--set job.pause=900000"));
     std::thread::sleep(Duration::from_millis(1500));
     drop(second);
     [first, third].into_iter().for_each(|node| _ = node.wait().fails(1, &["node 2"]));
     assert_eq!(place.list("out"), [""; 0]);
 
     // In reduce, no one needs it any more.
-    let slow_reduce = "--set job.pauses=[0,1500]";
-    let [first, second, third] = [1, 2, 3].map(|node| start(&place, node, slow_reduce));
-    std::thread::sleep(Duration::from_millis(1200));
+    let second = place.spawn("env PAUSE_IN_REDUCE=1 pcdc node pcdc.toml --id 2 --task-file task-2");
+    [1, 3].map(|node| start(&place, node, "")).into_iter().for_each(|node| _ = node.wait().ok());
     drop(second);
-    [first, third].into_iter().for_each(|node| _ = node.wait().ok());
     assert!(!place.path("out/node-2.out").exists());
 
     // A map that takes longer than the timeout is no failure.
-    run_all(&place, 3, "--set job.pauses=[1100,0]").into_iter().for_each(|node| _ = node.ok());
+    run_all(&place, 3, "--set job.pause=1100").into_iter().for_each(|node| _ = node.ok());
     assert_eq!(place.results(3), [(); 3].map(|()| corpus(500)));
 }
 

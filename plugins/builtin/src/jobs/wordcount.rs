@@ -30,12 +30,15 @@ impl WordCount {
 impl Job for WordCount {
     fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
         let mut counts = Counts::default();
+        // Growing step by step costs time, and leaves the outgrown tables in the process's memory.
+        counts.short.reserve((batch.bytes.len() / 128).min(LARGE_VOCABULARY));
         for_each_run(batch.bytes, |start, end| counts.add_run(&batch.bytes[start..], end - start));
         let mut values = vec![Vec::new(); self.functions];
         counts.for_each_in_order(|word, count| {
             write_line(&mut values[self.function_of(word).index()], word, count)
         })?;
-        Ok(values.into_iter().map(|value| value.into_boxed_slice().into()).collect())
+        // They are held until the shuffle is over, so they should have no room to spare.
+        Ok(values.iter().map(|value| Bytes::copy_from_slice(value)).collect())
     }
 
     fn reduce(
@@ -105,10 +108,20 @@ fn for_each_run(text: &[u8], mut run: impl FnMut(usize, usize)) {
     }
 }
 
-/// Word counts. Nearly all words fit in 16 bytes, which as a number is a much faster key.
+/// A word of up to 16 bytes, as nearly all are: a big-endian number, which is a much faster key.
+/// It is packed so that a table's entries have no padding.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(Rust, packed(8))]
+struct Short(u128);
+
+const PENDING_WORDS: usize = 1024;
+const LARGE_VOCABULARY: usize = 200_000;
+
 #[derive(Default)]
 struct Counts {
-    short: HashMap<u128, u64>,
+    short: HashMap<Short, u64>,
+    /// Short words that wait to be counted together, in a loop whose cache misses overlap.
+    pending: Vec<u128>,
     long: HashMap<Vec<u8>, u64>,
 }
 
@@ -120,7 +133,10 @@ impl Counts {
             let run = u128::from_be_bytes(*bytes) & keep;
             if run & u128::from_be_bytes([0x80; 16]) == 0 {
                 // This bit lower-cases a letter, and digits have it already.
-                *self.short.entry(run | u128::from_be_bytes([0x20; 16]) & keep).or_default() += 1;
+                self.pending.push(run | u128::from_be_bytes([0x20; 16]) & keep);
+                if self.pending.len() == PENDING_WORDS {
+                    self.count_pending();
+                }
                 return;
             }
         }
@@ -128,21 +144,33 @@ impl Counts {
             .for_each(|word| self.add(word.as_bytes(), 1));
     }
 
+    fn count_pending(&mut self) {
+        for word in self.pending.drain(..).map(Short) {
+            match self.short.get_mut(&word) {
+                Some(count) => *count += 1,
+                None => _ = self.short.insert(word, 1),
+            }
+        }
+    }
+
     fn add(&mut self, word: &[u8], count: u64) {
         let mut padded = [0; 16];
         match padded.get_mut(..word.len()) {
             Some(start) => {
                 start.copy_from_slice(word);
-                *self.short.entry(u128::from_be_bytes(padded)).or_default() += count;
+                *self.short.entry(Short(u128::from_be_bytes(padded))).or_default() += count;
             }
             None => *self.long.entry(word.to_vec()).or_default() += count,
         }
     }
 
     /// Visits the words in byte order, which hides the hash maps' own.
-    fn for_each_in_order(self, mut visit: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
+    fn for_each_in_order(mut self, mut visit: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
+        self.count_pending();
         let mut long = self.long.into_iter().sorted_unstable().peekable();
-        for (key, count) in self.short.into_iter().sorted_unstable_by_key(|&(key, _)| key) {
+        for (Short(key), count) in
+            self.short.into_iter().sorted_unstable_by_key(|&(Short(key), _)| key)
+        {
             let word = &key.to_be_bytes()[..16 - key.trailing_zeros() as usize / 8];
             while let Some((earlier, count)) = long.next_if(|(other, _)| **other < *word) {
                 visit(&earlier, count)?;

@@ -26,19 +26,21 @@ impl Rule for Leaky {
 struct Values {
     functions: usize,
     value: fn(&Batch<'_>) -> Result<Vec<u8>>,
-    pauses: [u64; 2],
+    pause: u64,
 }
 
 impl Job for Values {
     fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
-        std::thread::sleep(Duration::from_millis(self.pauses[0]));
+        std::thread::sleep(Duration::from_millis(self.pause));
         Ok(vec![(self.value)(batch)?.into(); self.functions])
     }
 
     fn reduce(&self, _: FunctionId, values: &[Bytes], output: &mut dyn Write) -> Result<()> {
         output.write_all(&values.concat())?;
         output.flush()?;
-        std::thread::sleep(Duration::from_millis(self.pauses[1]));
+        while std::env::var_os("PAUSE_IN_REDUCE").is_some() {
+            std::thread::park();
+        }
         Ok(())
     }
 }
@@ -48,11 +50,10 @@ fn job(name: &str, value: fn(&Batch<'_>) -> Result<Vec<u8>>) -> Part {
         Ok(Values {
             functions: config.functions(),
             value,
-            pauses: config.optional("pauses")?.unwrap_or_default(),
+            pause: config.optional("pause")?.unwrap_or_default(),
         })
     };
-    Part::job(name, "", build)
-        .key(Key::new("pauses", "milliseconds in each map and reduce").optional())
+    Part::job(name, "", build).key(Key::new("pause", "milliseconds in each map").optional())
 }
 
 /// Loses every frame, or panics.
