@@ -24,14 +24,19 @@ pub struct Progress {
     pub batches: Gauge,
     pub symbols: Gauge,
     pub results: Gauge,
+    pub audit_runs: Gauge,
     warnings: Mutex<Vec<String>>,
 }
 
 impl Progress {
     /// The latest phase that has begun, with its steps done and in all.
     pub fn now(&self) -> (&'static str, u64, u64) {
-        let phases =
-            [("reduce", &self.results), ("shuffle", &self.symbols), ("map", &self.batches)];
+        let phases = [
+            ("audit", &self.audit_runs),
+            ("reduce", &self.results),
+            ("shuffle", &self.symbols),
+            ("map", &self.batches),
+        ];
         let mut phases = phases
             .into_iter()
             .map(|(name, gauge)| (name, gauge.done.load(Relaxed), gauge.total.load(Relaxed)));

@@ -69,7 +69,12 @@ impl Registry {
     }
 
     pub(crate) fn find(&self, kind: Kind, name: &str) -> Result<&Entry> {
-        check_name(&kind.to_string(), name, self.entries(kind).map(|entry| entry.part.name()))?;
+        check_name(&kind.to_string(), name, self.entries(kind).map(|entry| entry.part.name()))
+            .map_err(|error| {
+                let cause =
+                    format!("{}: it is neither built in nor in a loaded plugin", error.cause());
+                error.located(cause)
+            })?;
         Ok(self
             .entries(kind)
             .find(|entry| entry.part.name() == name)

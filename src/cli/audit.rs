@@ -24,7 +24,7 @@ pub fn run(arguments: &Arguments, registry: Registry) -> Result<()> {
             "the audit draws afresh; a run with this manifest's `seed` or `queries` hides nothing from those who know them",
         );
     }
-    let verdict = audit(&manifest, &registry)?;
+    let verdict = terminal::with_progress(|progress| audit(&manifest, &registry, progress))?;
     terminal::print(match arguments.json {
         true => pretty_json(&verdict),
         false => format!(

@@ -26,6 +26,10 @@ pub fn run(Arguments { nodes, out, id }: &Arguments) -> Result<()> {
     };
     let chosen =
         id.map(only).transpose()?.map_or_else(|| NodeId::all(*nodes).collect(), |node| vec![node]);
+    if out.is_file() {
+        return Err(Error::invalid(format!("{} is not a folder", out.display()))
+            .fix("give a folder for the keys"));
+    }
     pcdc_quic::keygen(out, &chosen)?;
     let node = id.map_or("k".to_owned(), |id| id.to_string());
     terminal::print(format!(

@@ -39,7 +39,7 @@ enum Command {
     Run(run::Arguments),
     /// Run one node of a manifest, as one of several processes or hosts
     #[command(
-        after_help = "Example:\n  mpirun -n 4 pcdc node demo/pcdc.toml --task-file 'task-{node}'"
+        after_help = "The manifest needs a transport between hosts, such as:\n  transport = { kind = \"quic\", rendezvous = \"meet\", keys = \"keys\" }\n\nExample:\n  mpirun -n 4 pcdc node hosts.toml --task-file 'task-{node}'"
     )]
     Node(node::Arguments),
     /// Write a manifest and sample input into a folder

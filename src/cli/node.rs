@@ -14,6 +14,7 @@ use crate::{Manifest, Registry, Report};
 use pcdc_builtin::text::Document;
 use pcdc_core::{Error, FunctionId, NodeId, Result, limits};
 use serde_json::{Value, json};
+use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
@@ -118,6 +119,16 @@ fn read_task(id: NodeId, arguments: &Arguments, assembly: &Assembly) -> Result<F
     };
     let text = Document::read(&path, 64 << 10)?.text;
     let text = text.trim();
+    if text.is_empty() {
+        return Err(Error::invalid(format!("{} is empty", path.display()))
+            .fix("write the task in it: a number or a name"));
+    }
+    if path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o004 != 0) {
+        terminal::warn(&format!(
+            "others may be able to read {}; `chmod 600` keeps them out",
+            path.display()
+        ));
+    }
     // Quotes make a name of what would be a number.
     let name = text.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(text);
     let task: Value = text.parse::<i64>().map_or(name.into(), Value::from);

@@ -2,8 +2,9 @@
 
 use super::{Plugins, config_from, scaffold, terminal};
 use crate::pipeline::INPUT_KEYS;
+use crate::registry::Entry;
 use crate::{Registry, scheme};
-use pcdc_core::{Error, Kind, Result};
+use pcdc_core::{Error, Kind, Result, check_name};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Subcommand)]
@@ -45,12 +46,18 @@ const KINDS: [Kind; 4] = [Kind::Family, Kind::Rule, Kind::Job, Kind::Transport];
 
 fn check(library: &Path, settings: &[String], mut registry: Registry) -> Result<()> {
     registry.load(library)?;
+    let is_loaded = |entry: &&Entry| entry.library.as_deref() == Some(library);
+    let entries: Vec<&Entry> =
+        KINDS.into_iter().flat_map(|kind| registry.entries(kind)).filter(is_loaded).collect();
+    for key in config_from(settings, 0, 0)?.values().keys() {
+        check_name(
+            "key",
+            key,
+            entries.iter().flat_map(|entry| entry.part.keys()).map(|key| key.name.as_str()),
+        )?;
+    }
     let mut failed = Vec::new();
-    for entry in KINDS
-        .into_iter()
-        .flat_map(|kind| registry.entries(kind))
-        .filter(|entry| entry.library.as_deref() == Some(library))
-    {
+    for entry in entries {
         let is_own = |setting: &&String| {
             entry
                 .part

@@ -63,6 +63,15 @@ fn summary(assembly: &Assembly, report: &Report) -> String {
         load("communication load L", &predicted.communication_load, measured.communication_load),
         load("delivered load", &predicted.delivered_load, measured.delivered_load),
     ]);
+    let is_padded = predicted
+        .communication_load
+        .parse::<Fraction>()
+        .is_ok_and(|exact| measured.communication_load > exact.to_f64().value() * 1.01);
+    let note = if is_padded {
+        "(measured L includes padding: a symbol is as long as its longest term)\n"
+    } else {
+        ""
+    };
     let [values, payload, delivered, wire] = [
         measured.value_bytes,
         measured.payload_bytes,
@@ -71,7 +80,7 @@ fn summary(assembly: &Assembly, report: &Report) -> String {
     ]
     .map(DecimalBytes);
     format!(
-        "{}: {nodes} nodes, {functions} functions, {batches} batches, {}\n\n{loads}\n\
+        "{}: {nodes} nodes, {functions} functions, {batches} batches, {}\n\n{loads}{note}\n\
          bytes    values {values}, payload {payload}, delivered {delivered}, wire {wire}\n\
          seconds  {}\n\
          results  {} to node-{nodes}.out, and report.json\n",

@@ -51,8 +51,12 @@ fn create(folder: &Path, files: &[(PathBuf, String)]) -> Result<()> {
             .map(Path::to_owned)
     };
     if let Some(taken) = files.iter().find_map(|(path, _)| in_the_way(folder.join(path))) {
-        return Err(Error::invalid(format!("{} already exists", taken.display()))
-            .fix("choose a new folder"));
+        return Err(Error::invalid(format!(
+            "{} is in use: {} already exists",
+            folder.display(),
+            taken.display()
+        ))
+        .fix("choose a new folder"));
     }
     files.iter().try_for_each(|(path, text)| write_file(&folder.join(path), text))
 }

@@ -222,8 +222,9 @@ impl Planner<'_> {
                     let loads = |policy| entry.blame(|| self.loads(&*rule, outer, inner, policy));
                     let Some(independent) = loads(Policy::Independent)? else { continue };
                     // The shared query has a price, so it is listed only where it buys something.
-                    let shared = loads(Policy::Shared)?
-                        .filter(|shared| shared.communication < independent.communication);
+                    let shared = loads(Policy::Shared)?.filter(|shared| {
+                        self.request.cost(shared) < self.request.cost(&independent)
+                    });
                     let scheme = scheme_table(table(entry, &config), outer, inner);
                     candidates.push(self.request.candidate(
                         scheme.clone(),

@@ -9,6 +9,7 @@ mod tests;
 use crate::manifest::{Manifest, Origin};
 use crate::node::{Node, Role, seeded_draws};
 use crate::pipeline::Assembly;
+use crate::progress::Progress;
 use crate::registry::Registry;
 use crate::run::block_on;
 use crate::settings::EXPERIMENT_KEYS;
@@ -23,7 +24,7 @@ use std::sync::Arc;
 
 /// The most runs of the whole scheme, and the most array cells over all of them.
 const MOST_RUNS: usize = 4000;
-const MOST_CELLS: usize = 60_000_000;
+const MOST_CELLS: usize = 20_000_000;
 /// The chance that the sampled test accuses an honest scheme.
 const FALSE_ALARM: f64 = 1e-6;
 
@@ -44,6 +45,7 @@ type Alter = dyn Fn(&mut Role, Box<dyn Link>) -> Box<dyn Link> + Sync;
 
 struct Auditor<'a> {
     assembly: Arc<Assembly>,
+    progress: &'a Progress,
     alter: &'a Alter,
     runs: usize,
     /// The largest leak so far.
@@ -51,11 +53,16 @@ struct Auditor<'a> {
 }
 
 /// Audits the scheme of `manifest`. A job never sees a task before reduce, so a small one stands in.
-pub fn audit(manifest: &Manifest, registry: &Registry) -> Result<Verdict> {
-    audit_altered(manifest, registry, &|_, link| link)
+pub fn audit(manifest: &Manifest, registry: &Registry, progress: &Progress) -> Result<Verdict> {
+    audit_altered(manifest, registry, progress, &|_, link| link)
 }
 
-fn audit_altered(manifest: &Manifest, registry: &Registry, alter: &Alter) -> Result<Verdict> {
+fn audit_altered(
+    manifest: &Manifest,
+    registry: &Registry,
+    progress: &Progress,
+    alter: &Alter,
+) -> Result<Verdict> {
     let mut manifest = manifest.clone();
     for (key, value) in
         [("job", json!({ "kind": "synthetic", "value_bytes": 12 })), ("transport", json!({}))]
@@ -65,10 +72,15 @@ fn audit_altered(manifest: &Manifest, registry: &Registry, alter: &Alter) -> Res
     if let Some(run) = manifest.root.get_mut("run").and_then(|run| run.as_object_mut()) {
         run.retain(|key, _| !EXPERIMENT_KEYS.contains(&key.as_str()));
     }
-    let mut auditor =
-        Auditor { assembly: Assembly::new(&manifest, registry, &[])?, alter, runs: 0, worst: None };
+    let mut auditor = Auditor {
+        assembly: Assembly::new(&manifest, registry, &[])?,
+        progress,
+        alter,
+        runs: 0,
+        worst: None,
+    };
     let (method, test) = block_on(async {
-        Ok(if auditor.can_enumerate() {
+        Ok(if auditor.outcomes() <= auditor.affordable_runs() {
             ("exact", auditor.enumerate().await?)
         } else {
             ("sampled", auditor.sample().await?)
@@ -94,13 +106,14 @@ impl Auditor<'_> {
         MOST_RUNS.min(MOST_CELLS / self.assembly.schedule.pda().cells().len())
     }
 
-    fn can_enumerate(&self) -> bool {
+    /// How many runs it takes to try every task and draw of honest nodes.
+    fn outcomes(&self) -> usize {
         let schedule = &self.assembly.schedule;
         let permutations = (1..=schedule.width()).fold(1, usize::saturating_mul);
         let drawing = if schedule.policy() == Policy::Shared { 1 } else { schedule.nodes() };
         let outcomes =
             permutations.saturating_mul(drawing).saturating_add(schedule.nodes() - drawing);
-        outcomes.saturating_mul(self.assembly.functions) <= self.affordable_runs()
+        outcomes.saturating_mul(self.assembly.functions)
     }
 
     fn note(&mut self, bits: f64, finding: impl FnOnce() -> String) {
@@ -123,6 +136,7 @@ impl Auditor<'_> {
     /// Runs all nodes, and returns what each sent. A run that fails has a transcript like any other.
     async fn observe(&mut self, roles: Vec<Role>) -> Result<Vec<Transcript>> {
         self.runs += 1;
+        self.progress.audit_runs.advance(1);
         let node = Node {
             assembly: self.assembly.clone(),
             progress: Arc::default(),
@@ -142,6 +156,7 @@ impl Auditor<'_> {
     }
 
     async fn enumerate(&mut self) -> Result<String> {
+        self.progress.audit_runs.expect(self.outcomes());
         for node in self.nodes() {
             let mut joint = Joint::default();
             for task in 0..self.assembly.functions {
@@ -170,6 +185,7 @@ impl Auditor<'_> {
         let functions = self.assembly.functions;
         let samples =
             self.affordable_runs().min(2000).max(10 * functions).next_multiple_of(functions);
+        self.progress.audit_runs.expect(self.runs + samples);
         let (seed, mut seen) =
             (rand::random::<u64>(), vec![Vec::new(); self.assembly.schedule.nodes()]);
         for sample in 0..samples {

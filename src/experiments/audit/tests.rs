@@ -7,7 +7,13 @@ fn verdict(functions: usize, alter: &Alter) -> Verdict {
     let text = format!(
         "nodes = 2\nfunctions = {functions}\nscheme = {{ kind = 'construction2', r1 = 1, r2 = 1 }}"
     );
-    audit_altered(&Manifest::parse(&text, "").unwrap(), &Registry::builtin(), alter).unwrap()
+    audit_altered(
+        &Manifest::parse(&text, "").unwrap(),
+        &Registry::builtin(),
+        &Progress::default(),
+        alter,
+    )
+    .unwrap()
 }
 
 /// Its first draw, which is the choice, is the smaller of two.

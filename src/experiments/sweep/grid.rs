@@ -80,7 +80,7 @@ impl Grid {
                     return Err(table.refuse(
                         name,
                         format!("`{key}` has no list of values"),
-                        format!("write `\"{key}\" = [a value, another]`"),
+                        format!("write `\"{key}\" = [1, 2]`, with any text in quotes"),
                     ));
                 }
             }
