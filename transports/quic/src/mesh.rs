@@ -11,7 +11,7 @@ use futures_util::future::{join_all, select_ok};
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use pcdc_core::{Error, NodeId, Result, Session};
 use quinn::rustls::pki_types::CertificateDer;
-use quinn::{ClientConfig, Connection, Endpoint, EndpointConfig, Incoming, TokioRuntime};
+use quinn::{ClientConfig, Connection, Endpoint, Incoming, TokioRuntime};
 use std::collections::BTreeMap;
 use std::net::UdpSocket;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -50,8 +50,12 @@ pub async fn connect(
     let transport = endpoint::transport_config(session);
     let mut server = tls::server(keys)?;
     server.transport_config(transport.clone());
-    let endpoint =
-        Endpoint::new(EndpointConfig::default(), Some(server), socket, Arc::new(TokioRuntime))?;
+    let endpoint = Endpoint::new(
+        endpoint::endpoint_config(session),
+        Some(server),
+        socket,
+        Arc::new(TokioRuntime),
+    )?;
     let mesh = Mesh { endpoint, keys, token, session, state: Mutex::default() };
     let mut dials = Vec::new();
     for peer in NodeId::all(keys.node.index()) {
