@@ -1,7 +1,7 @@
 //! Sockets and QUIC settings for bulk transfer between a few known peers.
 
 use pcdc_core::{MAX_FRAME_BYTES, Session};
-use quinn::{EndpointConfig, MtuDiscoveryConfig, TransportConfig, VarInt};
+use quinn::{EndpointConfig, TransportConfig, VarInt};
 use socket2::{Domain, Socket, Type};
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
@@ -25,27 +25,30 @@ pub fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
     Ok(socket.into())
 }
 
-/// The largest datagram to try. Loopback takes large ones, which cost far less for each byte; but
-/// quinn hands the system ten at once, and those must fit in 64 KiB.
-fn datagram_bytes(session: &Session) -> u16 {
-    if session.node.is_none() { 6400 } else { 1452 }
+/// Loopback takes large datagrams, which cost far less for each byte. quinn hands the system ten
+/// at once, and those must fit in 64 KiB. Its buffers grow with them, so many nodes do without.
+fn large_datagram_bytes(session: &Session) -> Option<u16> {
+    (session.node.is_none() && session.nodes <= 8).then_some(6400)
 }
 
 pub fn endpoint_config(session: &Session) -> EndpointConfig {
     let mut config = EndpointConfig::default();
-    config.max_udp_payload_size(datagram_bytes(session)).expect("QUIC allows this size");
+    if let Some(bytes) = large_datagram_bytes(session) {
+        config.max_udp_payload_size(bytes).expect("QUIC allows this size");
+    }
     config
 }
 
 pub fn transport_config(session: &Session) -> Arc<TransportConfig> {
     let window = (WINDOW_BYTES / session.nodes).max(MAX_FRAME_BYTES / 4) as u32;
-    let (mut config, mut discovery) = (TransportConfig::default(), MtuDiscoveryConfig::default());
-    discovery.upper_bound(datagram_bytes(session));
+    let mut config = TransportConfig::default();
+    if let Some(bytes) = large_datagram_bytes(session) {
+        config.initial_mtu(bytes).mtu_discovery_config(None);
+    }
     config
         // A keep-alive restarts the idle timer once, so the two must add up to less than the timeout.
         .max_idle_timeout(session.timeout.mul_f64(0.8).try_into().ok())
         .keep_alive_interval(Some(session.timeout / 10))
-        .mtu_discovery_config(Some(discovery))
         .initial_rtt(Duration::from_millis(20))
         .max_concurrent_bidi_streams(VarInt::from_u32(1))
         .max_concurrent_uni_streams(VarInt::from_u32(0))
