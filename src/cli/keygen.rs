@@ -1,6 +1,6 @@
 //! `pcdc keygen`.
 
-use super::{count_up_to, terminal};
+use super::{count_up_to, node_numbered, terminal};
 use pcdc_core::{Error, NodeId, Result, limits};
 use std::path::PathBuf;
 
@@ -18,14 +18,10 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { nodes, out, id }: &Arguments) -> Result<()> {
-    let only = |number| {
-        NodeId::from_number(number, *nodes).ok_or_else(|| {
-            Error::invalid(format!("there is no node {number}"))
-                .fix(format!("ids go from 1 to {nodes}"))
-        })
+    let chosen = match id {
+        Some(number) => vec![node_numbered(*number, *nodes)?],
+        None => NodeId::all(*nodes).collect(),
     };
-    let chosen =
-        id.map(only).transpose()?.map_or_else(|| NodeId::all(*nodes).collect(), |node| vec![node]);
     if out.is_file() {
         return Err(Error::invalid(format!("{} is not a folder", out.display()))
             .fix("give a folder for the keys"));

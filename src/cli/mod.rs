@@ -15,7 +15,7 @@ mod terminal;
 
 use crate::{Manifest, Registry};
 use clap::{Args, CommandFactory, Parser, Subcommand};
-use pcdc_core::{Error, Result};
+use pcdc_core::{Error, NodeId, Result};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -170,6 +170,14 @@ fn dispatch(command: Command, registry: Registry) -> Result<()> {
 /// A parser for a flag that takes a count from 2 to `most`.
 fn count_up_to(most: usize) -> clap::builder::RangedU64ValueParser<usize> {
     (2..=most as u64).into()
+}
+
+/// The node that a user means by `number`.
+fn node_numbered(number: usize, nodes: usize) -> Result<NodeId> {
+    NodeId::from_number(number, nodes).ok_or_else(|| {
+        Error::invalid(format!("there is no node {number}"))
+            .fix(format!("ids go from 1 to {nodes}"))
+    })
 }
 
 /// Settings for K and Q with the keys of `KEY=VALUE` arguments.

@@ -1,6 +1,6 @@
 //! `pcdc node`. A launcher collects every node's output, so nothing secret is ever printed.
 
-use super::{ManifestArguments, terminal};
+use super::{ManifestArguments, node_numbered, terminal};
 use crate::manifest::Section;
 use crate::node::{Node, Outcome, Role};
 use crate::output::{
@@ -103,10 +103,7 @@ fn identify(id: Option<usize>, nodes: usize) -> Result<NodeId> {
                 .fix("pass --id, or start it with mpirun or srun"));
         }
     };
-    NodeId::from_number(number, nodes).ok_or_else(|| {
-        Error::invalid(format!("there is no node {number}"))
-            .fix(format!("ids go from 1 to {nodes}"))
-    })
+    node_numbered(number, nodes)
 }
 
 fn read_task(id: NodeId, arguments: &Arguments, assembly: &Assembly) -> Result<FunctionId> {

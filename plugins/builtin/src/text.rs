@@ -55,7 +55,7 @@ impl LineDecoder {
             // A mark can begin any line of files that were joined; Ctrl-Z ends a file from DOS.
             let line = line.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
             match self.compose && !line.is_ascii() && !is_nfc(line) {
-                true => output.extend(line.nfc().collect::<String>().as_bytes()),
+                true => output.extend(compose(line).as_bytes()),
                 false => output.extend(line.as_bytes()),
             }
             if end < bytes.len() || !line.is_empty() {

@@ -1,10 +1,10 @@
 //! Q regular expressions, of which each node privately wants one.
 
+use crate::text::compose;
 use pcdc_core::{Batch, Bytes, Config, Error, FunctionId, Job, Key, Part, Result};
 use regex::bytes::Regex;
 use serde_json::json;
 use std::io::Write;
-use unicode_normalization::UnicodeNormalization;
 
 pub fn part() -> Part {
     let patterns = Key::new("patterns", "Q extended regular expressions");
@@ -30,7 +30,7 @@ impl Grep {
             .at_key("patterns"));
         }
         let compile = |(number, pattern): (usize, &String)| {
-            let pattern: String = pattern.nfc().collect();
+            let pattern = compose(pattern);
             let regex = Regex::new(&from_posix(&pattern)).map_err(|error| {
                 let error = error.to_string();
                 let cause = error.rsplit("error: ").next().unwrap_or_default();
@@ -69,7 +69,8 @@ impl Job for Grep {
     }
 
     fn function_named(&self, name: &str) -> Result<FunctionId> {
-        let place = self.patterns.iter().position(|(pattern, _)| pattern.chars().eq(name.nfc()));
+        let name = compose(name);
+        let place = self.patterns.iter().position(|(pattern, _)| *pattern == name);
         place.map(FunctionId::from_index).ok_or_else(|| {
             Error::invalid("a task is none of the patterns")
                 .fix("give a pattern as it is written, or its number")

@@ -1,10 +1,10 @@
 //! Counts words: maximal runs of Unicode letters, marks and decimal digits, lower-cased.
 
+use crate::text::compose;
 use foldhash::HashMap;
 use itertools::Itertools;
 use pcdc_core::{Batch, Bytes, Config, Error, FunctionId, Job, Part, Result};
 use std::io::Write;
-use unicode_normalization::UnicodeNormalization;
 use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -58,7 +58,7 @@ impl Job for WordCount {
     }
 
     fn function_named(&self, name: &str) -> Result<FunctionId> {
-        match words(&name.nfc().collect::<String>()).exactly_one() {
+        match words(&compose(name)).exactly_one() {
             Ok(word) => Ok(self.function_of(word.as_bytes())),
             Err(_) => Err(Error::invalid("a task is not exactly one word")
                 .fix("give one run of letters and digits, or a function's number")),
