@@ -21,8 +21,9 @@ impl Gauge {
 
 #[derive(Default)]
 pub struct Progress {
-    pub batches: Gauge,
+    pub public_batches: Gauge,
     pub symbols: Gauge,
+    pub secret_batches: Gauge,
     pub results: Gauge,
     pub audit_runs: Gauge,
     warnings: Mutex<Vec<String>>,
@@ -34,8 +35,9 @@ impl Progress {
         let phases = [
             ("audit", &self.audit_runs),
             ("reduce", &self.results),
+            ("map", &self.secret_batches),
             ("shuffle", &self.symbols),
-            ("map", &self.batches),
+            ("map", &self.public_batches),
         ];
         let mut phases = phases
             .into_iter()

@@ -70,9 +70,9 @@ pub struct Measured {
 pub struct Seconds {
     /// Building the array, listing the input and connecting.
     pub setup: f64,
-    /// Until every node has mapped its batches.
+    /// Mapping the public batches before the shuffle, and the secret ones after it.
     pub map: f64,
-    /// Until every node has left the network.
+    /// From the first symbol until every node has left the network.
     pub shuffle: f64,
     /// Reducing and writing.
     pub reduce: f64,
@@ -98,11 +98,12 @@ impl Report {
         let agreed = tallies.iter().map(|tally| tally.agreed).min().unwrap_or(start);
         let mapped = tallies.iter().map(|tally| tally.all_mapped).min().unwrap_or(start);
         let left = tallies.iter().map(|tally| tally.left).max().unwrap_or(start);
+        let completed = tallies.iter().map(|tally| tally.completed).max().unwrap_or(start);
         let phases = [
             assembly.assembly_time + (agreed - start),
-            mapped - agreed,
+            (mapped - agreed) + (completed - left),
             left - mapped,
-            left.elapsed(),
+            completed.elapsed(),
         ];
         let [setup, map, shuffle, reduce] = phases.map(|phase| phase.as_secs_f64());
         let mut transport = BTreeMap::new();

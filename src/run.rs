@@ -56,32 +56,29 @@ pub fn execute(
     outputs: &mut [impl Write + Send],
 ) -> Result<Report> {
     let start = Instant::now();
-    let mut outcomes = block_on(async {
+    let node =
+        Node { assembly: assembly.clone(), progress: progress.clone(), trace, reads_all: false };
+    let mut departures = block_on(async {
         let mut nodes = JoinSet::new();
         for (id, link) in NodeId::all(assembly.schedule.nodes()).zip(assembly.connect(None).await?)
         {
-            let node = Node {
-                assembly: assembly.clone(),
-                progress: progress.clone(),
-                trace: trace.clone(),
-                reads_all: false,
-            };
+            let node = node.clone();
             let role = Role::new(assembly, id, assembly.settings.tasks[id.index()]);
             // A node that fails keeps its link, so that its error comes before its peers' echoes.
             nodes.spawn(async move { (id, node.exchange(role, &*link).await, link) });
         }
-        let mut outcomes = Vec::new();
+        let mut departures = Vec::new();
         while let Some(joined) = nodes.join_next().await {
-            let (id, outcome, _link) = joined.map_err(Error::failed)?;
-            outcomes.push((id, outcome?));
+            let (id, departure, _link) = joined.map_err(Error::failed)?;
+            departures.push((id, departure?));
         }
-        Ok(outcomes)
+        Ok(departures)
     })?;
-    outcomes.sort_by_key(|&(id, _)| id);
+    departures.sort_by_key(|&(id, _)| id);
+    let completed: Vec<_> =
+        departures.into_par_iter().map(|(_, departure)| node.complete(departure)).collect();
     progress.warn(assembly.input.warnings());
-    let (tallies, values): (Vec<_>, Vec<_>) =
-        outcomes.into_iter().map(|(_, outcome)| (outcome.tally, outcome.values)).unzip();
-    let values: Vec<_> = values.into_iter().collect::<Result<_>>()?;
+    let (values, tallies): (Vec<_>, Vec<_>) = completed.into_iter().collect::<Result<_>>()?;
     progress.results.expect(values.len());
     values.into_par_iter().zip(&assembly.settings.tasks).zip(outputs).try_for_each(
         |((values, &task), output)| {

@@ -32,12 +32,8 @@ pub fn against_bare_xor() {
         Bytes::from(value)
     };
     let values: Vec<Vec<Bytes>> = (0..16).map(|_| (0..4).map(random).collect()).collect();
-    let map = |batches: Vec<BatchId>| {
-        batches
-            .into_iter()
-            .map(|batch| Mapped::new(batch, values[batch.index()].clone(), 4).unwrap())
-            .collect()
-    };
+    let mapped = |batch: BatchId| Mapped::new(batch, values[batch.index()].clone(), 4).unwrap();
+    let map = |batches: Vec<BatchId>| batches.into_iter().map(mapped).collect();
     // Node k wants function k.
     let choice = |node: NodeId| query.choice_for(FunctionId::from_index(node.index())).unwrap();
 
@@ -46,13 +42,8 @@ pub fn against_bare_xor() {
         let public: Vec<_> = NodeId::all(4)
             .map(|node| PublicValues::new(&schedule, node, map(schedule.public_batches(node))))
             .collect();
-        let decoder = |node: NodeId| {
-            let held = HeldValues::new(
-                &public[node.index()],
-                map(schedule.secret_batches(node, choice(node))),
-            );
-            Decoder::new(&schedule, &queries, node, choice(node), Ok(held))
-        };
+        let decoder =
+            |node: NodeId| Decoder::new(&schedule, &queries, &public[node.index()], choice(node));
         let mut decoders: Vec<_> = NodeId::all(4).map(decoder).collect();
         for sender in NodeId::all(4) {
             for frame in Encoder::new(&schedule, &queries, &public[sender.index()]) {
@@ -61,8 +52,14 @@ pub fn against_bare_xor() {
                     .unwrap();
             }
         }
-        let decoded: Vec<_> =
-            decoders.into_iter().map(|decoder| decoder.into_values().unwrap()).collect();
+        let complete = |(node, decoder): (NodeId, Decoder<'_>)| {
+            let remainder = decoder.into_remainder().unwrap();
+            for batch in schedule.secret_batches(node, choice(node)) {
+                remainder.cancel(mapped(batch));
+            }
+            remainder.into_values().unwrap()
+        };
+        let decoded: Vec<_> = NodeId::all(4).zip(decoders).map(complete).collect();
         let seconds = start.elapsed().as_secs_f64();
         assert!(
             decoded

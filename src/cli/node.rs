@@ -2,7 +2,7 @@
 
 use super::{ManifestArguments, node_numbered, terminal};
 use crate::manifest::Section;
-use crate::node::{Node, Outcome, Role};
+use crate::node::{Node, Role};
 use crate::output::{
     PendingFile, REPORT_BEGINNING, Readers, check_replaceable, publish, result_path,
 };
@@ -15,7 +15,7 @@ use pcdc_builtin::text::Document;
 use pcdc_core::{Error, FunctionId, NodeId, Result, limits};
 use serde_json::{Value, json};
 use std::os::unix::fs::PermissionsExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -27,6 +27,8 @@ const LAUNCHERS: [(&str, &str); 4] = [
     ("PMIX_RANK", "PMIX_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 ];
+
+const FAILURE_BEGINNING: &str = "error:";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -136,59 +138,58 @@ fn read_task(id: NodeId, arguments: &Arguments, assembly: &Assembly) -> Result<F
 fn run_as(id: NodeId, arguments: &Arguments, assembly: &Arc<Assembly>) -> Result<()> {
     let task = read_task(id, arguments, assembly)?;
     let result = result_path(&assembly.output, id);
-    check_replaceable(&result.with_extension("json"), REPORT_BEGINNING)?;
+    let (report_path, note) = (result.with_extension("json"), result.with_extension("err"));
+    check_replaceable(&report_path, REPORT_BEGINNING)?;
+    check_replaceable(&note, FAILURE_BEGINNING)?;
     let mut output = PendingFile::create(&result, Readers::Owner)?;
     let start = Instant::now();
-    let Outcome { values, tally, public_warnings } = terminal::with_progress(|progress| {
+    let completed = terminal::with_progress(|progress| {
         let node = Node {
             assembly: assembly.clone(),
             progress: progress.clone(),
             trace: None,
             reads_all: arguments.read_all,
         };
-        block_on(async {
+        let departure = block_on(async {
             let link = assembly.connect(Some(id)).await?.remove(0);
             let outcome = node.exchange(Role::new(assembly, id, task), &*link).await;
             if let Err(error) = &outcome {
                 link.abort(error.cause()).await;
             }
             outcome
-        })
+        })?;
+        progress.warn(assembly.input.warnings());
+        // From here on a warning, failure or panic may depend on the secret, so it goes to the owner alone.
+        std::panic::set_hook(Box::new(|_| {}));
+        Ok::<_, Error>(Error::catch(|| node.complete(departure)))
     })?;
-    public_warnings.iter().for_each(|warning| terminal::warn(warning));
-
-    // From here on a failure may depend on the secret, so its words go to the owner alone.
     let finish = || {
-        assembly.reduce(task, &values?, &mut output)?;
+        let (values, tally) = completed?;
+        assembly.reduce(task, &values, &mut output)?;
         let mut report = own_report(id, &Report::new(assembly, &[tally], start));
         let shown = report.clone();
         report["warnings"] = json!(assembly.input.warnings());
-        publish([
-            output,
-            PendingFile::with(
-                &result.with_extension("json"),
-                Readers::Owner,
-                pretty_json(&report),
-            )?,
-        ])
-        .map(|()| shown)
+        publish([output, PendingFile::with(&report_path, Readers::Owner, pretty_json(&report))?])?;
+        let _ = std::fs::remove_file(&note);
+        Ok(shown)
     };
-    let report = finish().map_err(|error| {
-        let note = result.with_extension("err");
-        match PendingFile::with(&note, Readers::Owner, format!("{error}\n"))
-            .and_then(|file| publish([file]))
-        {
-            Ok(()) => Error::failed(format!(
-                "it failed after the shuffle; the cause may be secret, so it is in {}",
-                note.display()
-            )),
-            Err(unwritable) => unwritable.context("it failed after the shuffle"),
-        }
-    })?;
+    let report = finish().map_err(|error| keep_secret(&error, &note))?;
     terminal::print(match arguments.json {
         true => pretty_json(&report),
         false => format!("node {id}: the result is in {}\n", result.display()),
     })
+}
+
+/// Writes `error` to `note`, for its owner, and gives one that anyone may see.
+fn keep_secret(error: &Error, note: &Path) -> Error {
+    let file = PendingFile::with(note, Readers::Owner, format!("{FAILURE_BEGINNING} {error}\n"));
+    match file.and_then(|file| publish([file])) {
+        Ok(()) => Error::failed(format!(
+            "it failed after the shuffle; the cause may be secret, so it is in {}",
+            note.display()
+        )),
+        Err(unwritable) => unwritable.context("it failed after the shuffle"),
+    }
 }
 
 /// One node sees only its own share of the bytes, from which no load follows.

@@ -2,6 +2,7 @@
 
 use super::Node;
 use crate::input::Scratch;
+use crate::progress::Gauge;
 use pcdc_core::protocol::{Choice, Mapped};
 use pcdc_core::{BatchId, Error, NodeId, Result};
 use rayon::prelude::*;
@@ -13,67 +14,66 @@ thread_local! {
     static SCRATCH: Cell<Scratch> = Cell::default();
 }
 
-pub struct MappedBatches {
-    pub public: Vec<Mapped>,
-    /// A failure here depends on the choice, so it must not show before the shuffle is over.
-    pub secret: Result<Vec<Mapped>>,
-    pub public_warnings: Vec<String>,
-}
-
-/// Frees the threads' buffers, once no node has more to map.
-pub fn release_buffers() {
-    rayon::spawn_broadcast(|_| drop(SCRATCH.take()));
-}
-
 /// Dropping this future stops the work at the end of the batches under way.
-pub async fn map(node: &Node, id: NodeId, choice: Choice) -> Result<MappedBatches> {
+pub async fn map_public(node: &Node, id: NodeId) -> Result<Vec<Mapped>> {
     let (done, result) = oneshot::channel();
-    let node = node.clone();
-    node.progress.batches.expect(node.assembly.schedule.pda().stars());
+    let (node, batches) = (node.clone(), node.assembly.schedule.public_batches(id));
+    node.progress.public_batches.expect(batches.len());
     rayon::spawn_fifo(move || {
-        let mapped = Error::catch(|| map_now(&node, id, choice, &|| done.is_closed()));
+        let map = |batch, scratch: &mut Scratch| match done.is_closed() {
+            true => Err(Error::failed("the run has ended")),
+            false => node.assembly.map(batch, scratch),
+        };
+        let mapped = Error::catch(|| visit(&batches, &node.progress.public_batches, map));
         let _ = done.send(mapped);
     });
     result.await.map_err(Error::failed)?
 }
 
-fn map_now(
+/// Hands each secret batch to `take` as soon as it is mapped, so that few are in memory at once.
+pub fn map_secret<T: Send>(
     node: &Node,
     id: NodeId,
     choice: Choice,
-    is_cancelled: &(dyn Fn() -> bool + Sync),
-) -> Result<MappedBatches> {
+    take: impl Fn(Mapped) -> T + Sync,
+) -> Result<Vec<T>> {
     let (assembly, schedule) = (&node.assembly, &node.assembly.schedule);
-    // Reads a batch, and maps it if it is the node's own.
-    let visit = |batch: BatchId, is_own: bool| {
-        if is_cancelled() {
-            return Some(Err(Error::failed("the run has ended")));
-        }
-        let mut scratch = SCRATCH.take();
-        let mapped = match is_own {
-            true => Some(assembly.map(batch, &mut scratch)),
-            false => assembly.input.read(batch, &mut scratch).ok().and(None),
-        };
-        node.progress.batches.advance(usize::from(is_own));
-        SCRATCH.set(scratch);
-        mapped
-    };
-    // Each pass goes to its end, so that neither the reads nor the error depend on who was faster.
-    let pass = |batches: &[BatchId], own: &[BatchId]| -> Result<Vec<Mapped>> {
-        let visited = batches
-            .par_iter()
-            .with_max_len(16)
-            .filter_map(|&batch| visit(batch, own.binary_search(&batch).is_ok()));
-        visited.collect::<Vec<_>>().into_iter().collect()
-    };
-    let (public, secret) = (schedule.public_batches(id), schedule.secret_batches(id, choice));
-    let (public, public_warnings) = (pass(&public, &public)?, assembly.input.warnings());
-    let rest: Vec<BatchId> = BatchId::all(schedule.batches())
-        .filter(|&batch| node.reads_all && !schedule.is_public(id, batch))
+    let own = schedule.secret_batches(id, choice);
+    let is_own = |batch| own.binary_search(&batch).is_ok();
+    let read: Vec<BatchId> = BatchId::all(schedule.batches())
+        .filter(
+            |&batch| if node.reads_all { !schedule.is_public(id, batch) } else { is_own(batch) },
+        )
         .collect();
-    Ok(MappedBatches {
-        public,
-        secret: pass(if node.reads_all { &rest } else { &secret }, &secret),
-        public_warnings,
-    })
+    node.progress.secret_batches.expect(read.len());
+    let taken = visit(&read, &node.progress.secret_batches, |batch, scratch| {
+        if is_own(batch) {
+            return assembly.map(batch, scratch).map(&take).map(Some);
+        }
+        let _ = assembly.input.read(batch, scratch);
+        Ok(None)
+    });
+    Ok(taken?.into_iter().flatten().collect())
+}
+
+/// Goes on after a failure, so that neither the reads nor the error depend on who was faster.
+fn visit<T: Send>(
+    batches: &[BatchId],
+    gauge: &Gauge,
+    work: impl Fn(BatchId, &mut Scratch) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let visit = |&batch: &BatchId| {
+        let mut scratch = SCRATCH.take();
+        let outcome = work(batch, &mut scratch);
+        SCRATCH.set(scratch);
+        gauge.advance(1);
+        outcome
+    };
+    let outcomes: Vec<_> = batches.par_iter().with_max_len(16).map(visit).collect();
+    outcomes.into_iter().collect()
+}
+
+/// Frees the threads' buffers, once no node has more to map.
+pub fn release_buffers() {
+    rayon::spawn_broadcast(|_| drop(SCRATCH.take()));
 }

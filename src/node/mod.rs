@@ -1,7 +1,7 @@
 //! One node's way through the protocol. `run`, `node`, `sweep` and `audit` all use this code.
 //!
 //! An error from [`Node::exchange`] never depends on the node's secret, so peers and logs may see
-//! it. A failure that does is held in [`Outcome::values`] until the node has left the network.
+//! it. Whatever can, such as the map of its secret batches, is left to [`Node::complete`].
 
 mod agreement;
 mod mailbox;
@@ -16,11 +16,10 @@ use crate::pipeline::Assembly;
 use crate::progress::Progress;
 use crate::trace::{OpenSymbol, Trace};
 use mailbox::Mailbox;
-use mapping::MappedBatches;
 use pcdc_core::protocol::{
-    Choice, Decoder, Encoder, HeldValues, Message, MessageKind, PublicValues, Queries, Query,
+    Choice, Decoder, Encoder, Mapped, Message, MessageKind, PublicValues, Queries, Query, Remainder,
 };
-use pcdc_core::{Bytes, Error, Link, NodeId, Policy, Result};
+use pcdc_core::{BatchId, Bytes, Error, Link, NodeId, Policy, Result};
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::try_join;
@@ -36,12 +35,14 @@ pub struct Node {
 }
 
 /// What a node has when it has left the network.
-pub struct Outcome {
-    /// Its task's value from each batch.
-    pub values: Result<Vec<Bytes>>,
-    pub tally: Tally,
-    /// The warnings about its input that its public batches alone give.
-    pub public_warnings: Vec<String>,
+pub struct Departure {
+    id: NodeId,
+    choice: Choice,
+    remainder: Result<Remainder>,
+    /// Of its own public batches, and of each peer's.
+    digests: Vec<(BatchId, u32)>,
+    peers_digests: Vec<(NodeId, Vec<u8>)>,
+    tally: Tally,
 }
 
 /// What one node has counted, and when it passed each stage.
@@ -56,6 +57,7 @@ pub struct Tally {
     pub agreed: Instant,
     pub all_mapped: Instant,
     pub left: Instant,
+    pub completed: Instant,
 }
 
 /// A node on the network.
@@ -67,8 +69,8 @@ struct Exchange<'a> {
 }
 
 impl Node {
-    /// Agrees, queries, maps and shuffles, and leaves the network.
-    pub async fn exchange(&self, role: Role, link: &dyn Link) -> Result<Outcome> {
+    /// Agrees, queries, maps its public batches, shuffles, and leaves the network.
+    pub async fn exchange(&self, role: Role, link: &dyn Link) -> Result<Departure> {
         self.progress.warn(link.warnings());
         let nodes = self.assembly.schedule.nodes();
         let exchange = Exchange {
@@ -78,17 +80,35 @@ impl Node {
             link,
         };
         let (mailbox, listening) = Mailbox::open(&self.assembly, link);
-        let ((), mut outcome) = try_join!(listening, exchange.follow_protocol(role, mailbox))?;
+        let ((), mut departure) = try_join!(listening, exchange.follow_protocol(role, mailbox))?;
         link.close().await.map_err(|error| self.assembly.blame_transport(error))?;
-        let tally = &mut outcome.tally;
+        let tally = &mut departure.tally;
         (tally.wire_bytes, tally.counters, tally.left) =
             (link.wire_bytes(), link.counters(), Instant::now());
-        Ok(outcome)
+        Ok(departure)
+    }
+
+    /// Maps the secret batches, and gives the task's value from each batch. A failure is secret.
+    pub fn complete(&self, departure: Departure) -> Result<(Vec<Bytes>, Tally)> {
+        let Departure { id, choice, remainder, mut digests, peers_digests, mut tally } = departure;
+        let secret = mapping::map_secret(self, id, choice, |mapped| {
+            let digest = (mapped.batch(), mapped.digest());
+            if let Ok(remainder) = &remainder {
+                remainder.cancel(mapped);
+            }
+            digest
+        });
+        mapping::release_buffers();
+        digests.extend(secret?);
+        replicas::compare(&self.assembly.schedule, id, &digests, &peers_digests)?;
+        let values = remainder?.into_values()?;
+        (tally.batches_mapped, tally.completed) = (digests.len() as u64, Instant::now());
+        Ok((values, tally))
     }
 }
 
 impl Exchange<'_> {
-    async fn follow_protocol(&self, mut role: Role, mut mailbox: Mailbox) -> Result<Outcome> {
+    async fn follow_protocol(&self, mut role: Role, mut mailbox: Mailbox) -> Result<Departure> {
         let (assembly, schedule) = (&self.node.assembly, &self.node.assembly.schedule);
         let facts = assembly.facts.encode();
         let hello = self.tell_all(MessageKind::Hello, &facts);
@@ -104,29 +124,23 @@ impl Exchange<'_> {
             .choice_for(role.task)
             .expect("a node's own query has its task");
         let queries = Queries::new(&queries);
-        let mapped = self.map_with_peers(choice, &mut mailbox).await?;
+        let (mapped, peers_digests) = self.map_with_peers(&mut mailbox).await?;
         let all_mapped = Instant::now();
 
-        let batches_mapped =
-            (mapped.public.len() + mapped.secret.as_ref().map_or(0, Vec::len)) as u64;
         let is_first_holder =
             |batch| NodeId::all(self.id.index()).all(|earlier| !schedule.is_public(earlier, batch));
-        let value_bytes = mapped
-            .public
-            .iter()
-            .filter(|batch| is_first_holder(batch.batch()))
-            .map(|batch| batch.bytes())
-            .sum();
-        let public = PublicValues::new(schedule, self.id, mapped.public);
-        let held = mapped.secret.map(|secret| HeldValues::new(&public, secret));
-        let mut decoder = Decoder::new(schedule, &queries, self.id, choice, held);
+        let value_bytes =
+            mapped.iter().filter(|batch| is_first_holder(batch.batch())).map(Mapped::bytes).sum();
+        let digests = mapped.iter().map(|batch| (batch.batch(), batch.digest())).collect();
+        let public = PublicValues::new(schedule, self.id, mapped);
+        let mut decoder = Decoder::new(schedule, &queries, &public, choice);
         let ((payload_bytes, delivered_bytes), ()) = try_join!(
             self.send_symbols(&queries, &public),
             receive_symbols(&mut decoder, &mut mailbox)
         )?;
 
         let tally = Tally {
-            batches_mapped,
+            batches_mapped: 0,
             value_bytes,
             payload_bytes,
             delivered_bytes,
@@ -135,12 +149,10 @@ impl Exchange<'_> {
             agreed,
             all_mapped,
             left: all_mapped,
+            completed: all_mapped,
         };
-        Ok(Outcome {
-            values: decoder.into_values(),
-            tally,
-            public_warnings: mapped.public_warnings,
-        })
+        let remainder = decoder.into_remainder();
+        Ok(Departure { id: self.id, choice, remainder, digests, peers_digests, tally })
     }
 
     /// Every node's query. Under the shared query, node 1 alone draws and sends one.
@@ -166,35 +178,31 @@ impl Exchange<'_> {
     }
 
     /// Maps, and waits until all peers have, so that no symbol is sent before it can be taken.
-    async fn map_with_peers(&self, choice: Choice, mailbox: &mut Mailbox) -> Result<MappedBatches> {
+    async fn map_with_peers(
+        &self,
+        mailbox: &mut Mailbox,
+    ) -> Result<(Vec<Mapped>, Vec<(NodeId, Vec<u8>)>)> {
         let schedule = &self.node.assembly.schedule;
         let map = async {
-            let mapped = mapping::map(self.node, self.id, choice).await?;
-            for head in replicas::digests(schedule, &mapped.public) {
+            let mapped = mapping::map_public(self.node, self.id).await?;
+            for head in replicas::digests(schedule, &mapped) {
                 self.tell_all(MessageKind::Ready, &head).await?;
             }
             Ok(mapped)
         };
         let listen = async {
-            let mut digests = vec![Vec::new(); self.peers.len()];
+            let mut digests: Vec<_> = self.peers.iter().map(|&peer| (peer, Vec::new())).collect();
             for _ in 0..replicas::messages(schedule) {
                 let heads = mailbox.gather(&self.peers, MessageKind::Ready).await?;
-                digests
-                    .iter_mut()
-                    .zip(heads)
-                    .for_each(|(digests, head)| digests.extend_from_slice(&head));
+                for ((_, digests), head) in digests.iter_mut().zip(heads) {
+                    digests.extend_from_slice(&head);
+                }
             }
-            Ok::<_, Error>(digests)
+            Ok(digests)
         };
         let outcome = try_join!(map, listen);
         mapping::release_buffers();
-        let (mut mapped, digests) = outcome?;
-        mapped.secret = mapped.secret.and_then(|secret| {
-            let theirs = self.peers.iter().copied().zip(digests);
-            replicas::compare(schedule, self.id, mapped.public.iter().chain(&secret), theirs)
-                .map(|()| secret)
-        });
-        Ok(mapped)
+        outcome
     }
 
     fn read_query(&self, peer: NodeId, head: &[u8]) -> Result<Query> {

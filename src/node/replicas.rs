@@ -1,7 +1,7 @@
 //! Compares a node's mapped batches with its peers'.
 //!
-//! The checksums in symbols cover only what is sent. A value that a node maps for itself needs
-//! this check too, or a job that maps differently could give it a result that no one else would get.
+//! A job that maps differently on two nodes spoils the symbols that it cancels, and could give a node
+//! a result from its own batches that no one else would get. This check names the cause of both.
 
 use pcdc_core::protocol::{Mapped, Schedule, maps_differ};
 use pcdc_core::{BatchId, NodeId, Result};
@@ -23,16 +23,16 @@ pub fn digests(schedule: &Schedule, public: &[Mapped]) -> Vec<Vec<u8>> {
     all
 }
 
-/// Checks the batches that `node` holds against each peer's digests. The outcome is secret.
-pub fn compare<'a>(
+/// Checks the digests of the batches that `node` holds against each peer's. The outcome is secret.
+pub fn compare(
     schedule: &Schedule,
     node: NodeId,
-    held: impl Iterator<Item = &'a Mapped>,
-    peers: impl Iterator<Item = (NodeId, Vec<u8>)>,
+    held: &[(BatchId, u32)],
+    peers: &[(NodeId, Vec<u8>)],
 ) -> Result<()> {
     let mut own = vec![None; schedule.batches()];
-    held.for_each(|mapped| own[mapped.batch().index()] = Some(mapped.digest().to_le_bytes()));
-    for (peer, digests) in peers {
+    held.iter().for_each(|(batch, digest)| own[batch.index()] = Some(digest.to_le_bytes()));
+    for &(peer, ref digests) in peers {
         let differs = |&(batch, theirs): &(BatchId, &[u8; 4])| {
             own[batch.index()].is_some_and(|ours| ours != *theirs)
         };

@@ -131,6 +131,11 @@ fn a_failure_in_a_secret_batch_stays_local_and_unprinted() {
     assert!(!first.wait().fails(1, &["after the shuffle", "node-1.err"]).stderr.contains("line"));
     assert!(place.read("out/node-1.err").contains("line 4"));
     assert_eq!(place.list("out"), ["node-1.err", "node-2.json", "node-2.out"]);
+
+    run_all(&place, 2, "--experiment").into_iter().for_each(|node| _ = node.ok());
+    assert!(!place.path("out/node-1.err").exists());
+    place.write("out/node-1.err", "my own notes");
+    start(&place, 1, "--experiment").wait().fails(2, &["node-1.err", "did not write it"]);
 }
 
 #[test]
@@ -152,15 +157,25 @@ fn a_lost_node_is_named_and_a_second_try_works() {
     [first, third].into_iter().for_each(|node| _ = node.wait().fails(1, &["node 2"]));
     assert_eq!(place.list("out"), [""; 0]);
 
-    // In reduce, no one needs it any more.
-    let second = place.spawn("env PAUSE_IN_REDUCE=1 pcdc node pcdc.toml --id 2 --task-file task-2");
-    [1, 3].map(|node| start(&place, node, "")).into_iter().for_each(|node| _ = node.wait().ok());
-    drop(second);
-    assert!(!place.path("out/node-2.out").exists());
-
     // A map that takes longer than the timeout is no failure.
     run_all(&place, 3, "--set job.pause=1100").into_iter().for_each(|node| _ = node.ok());
     assert_eq!(place.results(3), [(); 3].map(|()| corpus(500)));
+}
+
+#[test]
+fn peers_wait_for_no_work_that_depends_on_the_secret() {
+    let rest = format!("run.queries = [[1, 2], [1, 2]]\nplugins = ['{}']", plugin("faulty"));
+    // Under these queries, node 1 holds batch 3 in secret.
+    for step in ["3", "reduce"] {
+        let place = cluster(2, "{ kind = 'copy', input = 'in' }", &format!("{RENDEZVOUS}{rest}"));
+        let stalled = place.spawn(&format!(
+            "env STALL_AT={step} pcdc node pcdc.toml --id 1 --task-file task-1 --experiment"
+        ));
+        start(&place, 2, "--experiment").wait().ok();
+        drop(stalled);
+        assert_eq!(place.list("out"), ["node-2.json", "node-2.out"]);
+        assert_eq!(place.read("out/node-2.out"), corpus(500));
+    }
 }
 
 #[test]

@@ -1,18 +1,18 @@
-//! Recovers the values that a node lacks from the frames addressed to it.
+//! Takes the frames addressed to a node, keeps the symbols that it needs, and cancels their public terms.
 //!
 //! There are two kinds of failure. A frame that does not fit the schedule is wrong whatever the
-//! node's choice, so it is reported at once. A checksum that fails depends on what the node holds
-//! and needs, so it is kept back until the shuffle is over.
+//! node's choice, so it is reported at once. A checksum that fails depends on what the node needs,
+//! so it is kept back until the shuffle is over.
 
 use super::message::{Reader, malformed};
+use super::remainder::{Mixed, Recovery};
 use super::values::Stamp;
-use super::xor::append_xor;
-use super::{Choice, HeldValues, Message, Queries, Schedule, Symbol, Term};
-use crate::{BatchId, Bytes, Error, FunctionId, NodeId, Result};
-use crc32fast::Hasher;
+use super::{Choice, Message, PublicValues, Queries, Remainder, Schedule, Symbol, Term};
+use crate::{BatchId, Error, NodeId, Result};
 use foldhash::HashMap;
 use std::iter::Peekable;
 use std::ops::Range;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// A length that a peer claims reserves no more than this before the bytes arrive.
 const MAX_RESERVE_BYTES: usize = 32 << 20;
@@ -26,13 +26,6 @@ struct Inflow<'a> {
     offset: usize,
 }
 
-/// A value on its way in.
-struct Recovery {
-    stamp: Stamp,
-    first_sender: NodeId,
-    parts: Vec<(Vec<u8>, Hasher)>,
-}
-
 /// The state of one node's decoding.
 pub struct Decoder<'a> {
     schedule: &'a Schedule,
@@ -42,24 +35,21 @@ pub struct Decoder<'a> {
 }
 
 struct Secret<'a> {
-    node: NodeId,
-    task: FunctionId,
     queries: &'a Queries,
-    held: HeldValues<'a>,
+    public: &'a PublicValues,
     wanted: HashMap<u32, BatchId>,
-    recoveries: HashMap<BatchId, Recovery>,
+    remainder: Remainder,
 }
 
 impl<'a> Decoder<'a> {
-    /// The decoder of `node`. If mapping its secret batches failed, `held` is that failure, and
-    /// the decoder takes every frame as usual before [`Decoder::into_values`] returns it.
+    /// The decoder of the node that `public` belongs to.
     pub fn new(
         schedule: &'a Schedule,
         queries: &'a Queries,
-        node: NodeId,
+        public: &'a PublicValues,
         choice: Choice,
-        held: Result<HeldValues<'a>>,
     ) -> Self {
+        let node = public.node;
         let inflow = |sender| {
             let streams = schedule
                 .streams(sender)
@@ -69,14 +59,19 @@ impl<'a> Decoder<'a> {
                 Box::new(streams.flat_map(|stream| stream.symbols.iter().copied()));
             Inflow { owed: owed.peekable(), stamps: vec![], length: 0, offset: 0 }
         };
-        let secret = held.map(|held| Secret {
-            node,
-            task: queries.function(schedule.column(node, choice)),
-            queries,
-            held,
-            wanted: schedule.wanted(node, choice),
+        let task = queries.function(schedule.column(node, choice));
+        let own = |batch| match public.get(Term { function: task, batch }) {
+            Some(value) => OnceLock::from(value.bytes.clone()),
+            None => OnceLock::new(),
+        };
+        let remainder = Remainder {
+            task,
+            own: BatchId::all(schedule.batches()).map(own).collect(),
             recoveries: HashMap::default(),
-        });
+            mixed: HashMap::default(),
+        };
+        let secret =
+            Ok(Secret { queries, public, wanted: schedule.wanted(node, choice), remainder });
         Self { schedule, inflows: NodeId::all(schedule.nodes()).map(inflow).collect(), secret }
     }
 
@@ -133,18 +128,9 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    /// The task's value from each batch. A failure depends on the secret: keep it from the peers.
-    pub fn into_values(self) -> Result<Vec<Bytes>> {
-        let Secret { task, held, mut recoveries, .. } = self.secret?;
-        let value =
-            |batch| match (held.get(Term { function: task, batch }), recoveries.remove(&batch)) {
-                (Some(value), _) => Ok(value.bytes.clone()),
-                (None, Some(recovery)) => recovery.join(batch),
-                (None, None) => {
-                    Err(Error::failed(format!("no symbol brought the value of batch {batch}")))
-                }
-            };
-        BatchId::all(self.schedule.batches()).map(value).collect()
+    /// What is left to decode. A failure depends on the secret: keep it from the peers.
+    pub fn into_remainder(self) -> Result<Remainder> {
+        self.secret.map(|secret| secret.remainder)
     }
 }
 
@@ -158,60 +144,41 @@ impl Secret<'_> {
         window: &Range<usize>,
         bytes: &[u8],
     ) -> Result<()> {
+        let Some(&batch) = self.wanted.get(&index) else { return Ok(()) };
         let (sender, parts) = (symbol.sender(), symbol.parts());
-        let wanted = self.wanted.get(&index).copied();
-        let mut sources = wanted.map_or(Vec::new(), |_| vec![bytes]);
-        let mut own = None;
+        let (mut sources, mut secret, mut own) = (vec![bytes], Vec::new(), None);
         for (slot, &stamp) in symbol.slots().iter().zip(stamps) {
-            match self.held.get(slot.term(self.queries)) {
-                Some(value) if value.stamp != stamp => {
-                    return Err(maps_differ(slot.batch(), sender, self.node));
-                }
-                Some(value) if wanted.is_some() => {
-                    sources.push(value.window(slot.part(), parts, window))
-                }
-                None if wanted == Some(slot.batch()) => own = Some((slot, stamp)),
-                _ => {}
+            match self.public.get(slot.term(self.queries)) {
+                Some(value) => sources.push(value.window(slot.part(), parts, window)),
+                None if slot.batch() == batch => own = Some((slot.part(), stamp)),
+                None => secret.push(slot),
             }
         }
-        let Some((slot, stamp)) = own else { return Ok(()) };
-        let recovery = self.recoveries.entry(slot.batch()).or_insert_with(|| Recovery {
+        let (number, stamp) = own.expect("a wanted symbol has a term of the wanted batch");
+        let Remainder { recoveries, mixed, .. } = &mut self.remainder;
+        let recovery = recoveries.entry(batch).or_insert_with(|| Recovery {
             stamp,
             first_sender: sender,
-            parts: vec![Default::default(); parts],
+            parts: (0..parts).map(|_| Mutex::default()).collect(),
         });
         if recovery.stamp != stamp {
-            return Err(maps_differ(slot.batch(), sender, recovery.first_sender));
+            return Err(maps_differ(batch, sender, recovery.first_sender));
         }
-        let length = stamp.part(slot.part(), parts).len();
-        let (part, checksum) = &mut recovery.parts[slot.part()];
+        let length = stamp.part(number, parts).len();
+        let part = recovery.parts[number].get_mut().unwrap_or_else(PoisonError::into_inner);
         if window.start == 0 {
             // The first part has room for the others, which are joined to it.
-            let room = if slot.part() == 0 { stamp.length as usize } else { length };
-            part.reserve_exact(room.min(MAX_RESERVE_BYTES));
+            let room = if number == 0 { stamp.length as usize } else { length };
+            part.bytes.reserve_exact(room.min(MAX_RESERVE_BYTES));
+            part.secret_terms = secret.len();
+            for slot in secret {
+                let Term { function, batch: held } = slot.term(self.queries);
+                let term = Mixed { function, part: slot.part(), with: (batch, number) };
+                mixed.entry(held).or_default().push(term);
+            }
         }
-        let start = part.len();
-        append_xor(part, window.end.min(length).saturating_sub(window.start), &sources);
-        checksum.update(&part[start..]);
+        part.append(window.end.min(length).saturating_sub(window.start), &sources);
         Ok(())
-    }
-}
-
-impl Recovery {
-    fn join(self, batch: BatchId) -> Result<Bytes> {
-        let joined = self.parts.into_iter().reduce(|(mut value, mut checksum), (part, more)| {
-            value.extend_from_slice(&part);
-            checksum.combine(&more);
-            (value, checksum)
-        });
-        let (value, checksum) = joined.unwrap_or_default();
-        if (value.len(), checksum.finalize()) == (self.stamp.length as usize, self.stamp.checksum) {
-            return Ok(value.into());
-        }
-        Err(Error::failed(format!(
-            "a symbol was corrupted in transit: the value decoded for batch {batch} fails its checksum"
-        ))
-        .fix("run again; if it happens again, check the transport and the hosts' memory"))
     }
 }
 

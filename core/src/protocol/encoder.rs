@@ -4,7 +4,8 @@
 //! stamp of each term of each symbol that begins in it. Both ends know the schedule, so that is all.
 
 use super::message::{put_number, put_stamp};
-use super::schedule::Stream;
+use super::schedule::{Slot, Stream};
+use super::values::Value;
 use super::xor::append_xor;
 use super::{Message, MessageKind, PublicValues, Queries, Schedule};
 use crate::{Bytes, NodeId};
@@ -60,6 +61,11 @@ impl<'a> Encoder<'a> {
         }
     }
 
+    fn value(&self, slot: &Slot) -> &'a Value {
+        let value = self.values.get(slot.term(self.queries));
+        value.expect("the schedule has checked that a sender's terms are public")
+    }
+
     /// Decides what the next frame holds: its head, and a segment with its window in each symbol.
     fn plan(&mut self, stream: &Stream) -> (Vec<u8>, Vec<Segment>) {
         let (mut head, mut segments, mut payload) = (Vec::new(), Vec::new(), 0);
@@ -72,7 +78,7 @@ impl<'a> Encoder<'a> {
             let room = FRAME_BYTES - head.len() - payload;
             let mut length = 0;
             for slot in symbol.slots() {
-                let stamp = self.values.get(slot.term(self.queries)).stamp;
+                let stamp = self.value(slot).stamp;
                 length = length.max(stamp.part(slot.part(), symbol.parts()).len());
                 if self.offset == 0 {
                     put_stamp(&mut head, stamp);
@@ -104,13 +110,11 @@ impl<'a> Iterator for Encoder<'a> {
         for segment in &mut segments {
             let symbol = self.schedule.symbol(segment.symbol);
             sources.clear();
-            sources.extend(symbol.slots().iter().map(|slot| {
-                self.values.get(slot.term(self.queries)).window(
-                    slot.part(),
-                    symbol.parts(),
-                    &segment.range,
-                )
-            }));
+            sources.extend(
+                symbol.slots().iter().map(|slot| {
+                    self.value(slot).window(slot.part(), symbol.parts(), &segment.range)
+                }),
+            );
             let start = bytes.len();
             append_xor(&mut bytes, segment.range.len(), &sources);
             segment.range = start..bytes.len();

@@ -22,7 +22,7 @@ pub enum MessageKind {
     Hello = 1,
     /// Its query.
     Query = 2,
-    /// It has mapped its batches; with a digest of each public one.
+    /// It has mapped its public batches; with a digest of each.
     Ready = 3,
     /// A stretch of its symbols.
     Symbols = 4,

@@ -37,15 +37,13 @@ fn feed(frames: Vec<Bytes>) -> Vec<bool> {
     let queries = Queries::new([&query; 3]);
     let mapped = BatchId::all(2).map(|batch| Mapped::new(batch, vec![Bytes::new()], 1).unwrap());
     let public = PublicValues::new(&schedule, node, mapped.collect());
-    let held = Ok(HeldValues::new(&public, vec![]));
-    let mut decoder =
-        Decoder::new(&schedule, &queries, node, query.choice_for(task).unwrap(), held);
+    let mut decoder = Decoder::new(&schedule, &queries, &public, query.choice_for(task).unwrap());
     let accept = |frame| {
         Message::parse(frame).and_then(|message| decoder.accept(NodeId::from_index(1), &message))
     };
     let accepted = frames.into_iter().map(accept).map(|result| result.is_ok()).collect();
     assert!(decoder.check_complete().is_err());
-    assert!(decoder.into_values().is_err());
+    assert!(decoder.into_remainder().and_then(Remainder::into_values).is_err());
     accepted
 }
 

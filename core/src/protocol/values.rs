@@ -1,7 +1,7 @@
-//! The intermediate values that a node holds, with the public ones kept apart by type.
+//! Intermediate values, with those of a node's public batches kept apart by type.
 
 use super::{Schedule, Term};
-use crate::{BatchId, Bytes, Error, NodeId, Result, limits};
+use crate::{BatchId, Bytes, Error, FunctionId, NodeId, Result, limits};
 use std::ops::Range;
 
 /// What travels beside each term: its true length and its CRC-32.
@@ -28,9 +28,13 @@ pub(super) struct Value {
 }
 
 impl Value {
+    pub fn part(&self, part: usize, parts: usize) -> &[u8] {
+        &self.bytes[self.stamp.part(part, parts)]
+    }
+
     /// What a part contributes to the bytes `window` of a symbol: less than all, if it is padded.
     pub fn window(&self, part: usize, parts: usize, window: &Range<usize>) -> &[u8] {
-        let part = &self.bytes[self.stamp.part(part, parts)];
+        let part = self.part(part, parts);
         &part[window.start.min(part.len())..window.end.min(part.len())]
     }
 }
@@ -80,29 +84,17 @@ impl Mapped {
     pub fn bytes(&self) -> u64 {
         self.values.iter().map(|value| u64::from(value.stamp.length)).sum()
     }
-}
 
-/// The values of each batch; none for a batch that is not held.
-struct Store(Vec<Box<[Value]>>);
-
-impl Store {
-    fn new(batches: usize, mapped: Vec<Mapped>) -> Self {
-        let mut store: Vec<Box<[Value]>> = (0..batches).map(|_| Box::default()).collect();
-        for Mapped { batch, values } in mapped {
-            store[batch.index()] = values;
-        }
-        Self(store)
-    }
-
-    fn get(&self, term: Term) -> Option<&Value> {
-        self.0[term.batch.index()].get(term.function.index())
+    pub(super) fn value(&self, function: FunctionId) -> &Value {
+        &self.values[function.index()]
     }
 }
 
 /// The values of a node's public batches, and of no others: all that its encoder may see.
 pub struct PublicValues {
     pub(super) node: NodeId,
-    store: Store,
+    /// Empty for the other batches.
+    by_batch: Vec<Box<[Value]>>,
 }
 
 impl PublicValues {
@@ -110,27 +102,14 @@ impl PublicValues {
     /// Unless `mapped` is exactly [`Schedule::public_batches`].
     pub fn new(schedule: &Schedule, node: NodeId, mapped: Vec<Mapped>) -> Self {
         assert!(mapped.iter().map(Mapped::batch).eq(schedule.public_batches(node)));
-        Self { node, store: Store::new(schedule.batches(), mapped) }
-    }
-
-    pub(super) fn get(&self, term: Term) -> &Value {
-        self.store.get(term).expect("the schedule has checked that a sender's terms are public")
-    }
-}
-
-/// All values that a node has mapped, the secret ones too.
-pub struct HeldValues<'a> {
-    pub(super) public: &'a PublicValues,
-    secret: Store,
-}
-
-impl<'a> HeldValues<'a> {
-    /// Adds the node's secret batches to its public ones.
-    pub fn new(public: &'a PublicValues, secret: Vec<Mapped>) -> Self {
-        Self { public, secret: Store::new(public.store.0.len(), secret) }
+        let mut by_batch: Vec<_> = (0..schedule.batches()).map(|_| Box::default()).collect();
+        for Mapped { batch, values } in mapped {
+            by_batch[batch.index()] = values;
+        }
+        Self { node, by_batch }
     }
 
     pub(super) fn get(&self, term: Term) -> Option<&Value> {
-        self.public.store.get(term).or_else(|| self.secret.get(term))
+        self.by_batch[term.batch.index()].get(term.function.index())
     }
 }

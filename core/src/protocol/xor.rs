@@ -13,9 +13,11 @@ pub(super) fn append_xor(output: &mut Vec<u8>, length: usize, sources: &[&[u8]])
     output.extend(short.iter().zip(long).map(|(a, b)| a ^ b));
     output.extend_from_slice(&long[short.len()..]);
     output.resize(start + length, 0);
-    for source in sources.iter().skip(2) {
-        for (byte, other) in output[start..].iter_mut().zip(*source) {
-            *byte ^= other;
-        }
-    }
+    sources.iter().skip(2).for_each(|source| xor_into(&mut output[start..], source));
+}
+
+/// XORs `source`, cut or zero-padded, into `target`.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+pub(super) fn xor_into(target: &mut [u8], source: &[u8]) {
+    target.iter_mut().zip(source).for_each(|(byte, other)| *byte ^= other);
 }

@@ -2,7 +2,7 @@
 
 use super::{ensure, scramble};
 use pcdc_core::protocol::{
-    Decoder, Encoder, HeldValues, Mapped, Message, PublicValues, Queries, Query, Schedule,
+    Decoder, Encoder, Mapped, Message, PublicValues, Queries, Query, Schedule,
 };
 use pcdc_core::{BatchId, Bytes, FunctionId, NodeId, Result};
 
@@ -29,15 +29,18 @@ pub fn check_decodes(schedule: &Schedule) -> Result<()> {
         for (task, choice) in
             FunctionId::all(functions).filter_map(|task| Some((task, query.choice_for(task)?)))
         {
-            let held = HeldValues::new(values, map(schedule.secret_batches(node, choice))?);
-            let mut decoder = Decoder::new(schedule, &queries, node, choice, Ok(held));
+            let mut decoder = Decoder::new(schedule, &queries, values, choice);
             for (sender, frames) in nodes.clone().zip(&sent) {
                 for frame in frames.iter().filter(|frame| frame.receivers.contains(&node)) {
                     decoder.accept(sender, &Message::parse(frame.bytes.clone())?)?;
                 }
             }
+            let remainder = decoder.into_remainder()?;
+            for mapped in map(schedule.secret_batches(node, choice))? {
+                remainder.cancel(mapped);
+            }
             let expected = BatchId::all(schedule.batches()).map(|batch| value(task, batch));
-            ensure(decoder.into_values()?.into_iter().eq(expected), || {
+            ensure(remainder.into_values()?.into_iter().eq(expected), || {
                 format!("node {node} decodes function {task} wrongly")
             })?;
         }

@@ -32,16 +32,22 @@ struct Values {
 impl Job for Values {
     fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
         std::thread::sleep(Duration::from_millis(self.pause));
+        stall_at(&batch.id.to_string());
         Ok(vec![(self.value)(batch)?.into(); self.functions])
     }
 
     fn reduce(&self, _: FunctionId, values: &[Bytes], output: &mut dyn Write) -> Result<()> {
         output.write_all(&values.concat())?;
         output.flush()?;
-        while std::env::var_os("PAUSE_IN_REDUCE").is_some() {
-            std::thread::park();
-        }
+        stall_at("reduce");
         Ok(())
+    }
+}
+
+/// Never returns if the environment names this step: a batch's number, or `reduce`.
+fn stall_at(step: &str) {
+    while std::env::var("STALL_AT").is_ok_and(|named| named == step) {
+        std::thread::park();
     }
 }
 
