@@ -4,8 +4,8 @@ use super::gzip::Members;
 use super::listing::ListedFile;
 use super::numbers::Mark;
 use super::{InputSpec, Spool};
-use encoding_rs::{DecoderResult, Encoding, UTF_8};
-use pcdc_builtin::text::{LineDecoder, not_in, sniff};
+use encoding_rs::{Encoding, UTF_8};
+use pcdc_builtin::text::{LineDecoder, Transcoder, sniff};
 use pcdc_core::{Error, Format, Result, limits};
 use std::fs::File;
 use std::io::Read;
@@ -108,7 +108,8 @@ impl Source {
         }
         match sniff(&start).map_err(|error| error.context(&source.name))?.or(spec.encoding) {
             Some(encoding) if !encoding.is_ascii_compatible() => {
-                source.move_to(spool.append(|write| source.transcode(encoding, write))?);
+                let transcoder = Transcoder::new(encoding, spec.encoding == Some(encoding));
+                source.move_to(spool.append(|write| source.transcode(transcoder, write))?);
                 source.encoding = Some(UTF_8);
             }
             // A byte-order mark outweighs `job.encoding`.
@@ -171,20 +172,14 @@ impl Source {
 
     fn transcode(
         &self,
-        encoding: &'static Encoding,
+        mut transcoder: Transcoder,
         write: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let (mut decoder, mut line) = (encoding.new_decoder_without_bom_handling(), 1);
         for start in (0..self.length).step_by(CHUNK_BYTES) {
             let bytes = self.bytes(start..start + CHUNK_BYTES as u64)?;
-            let mut text = String::with_capacity(3 * bytes.len() + 16);
-            let is_last = start + bytes.len() as u64 == self.length;
-            let (outcome, _) =
-                decoder.decode_to_string_without_replacement(&bytes, &mut text, is_last);
-            line += text.matches('\n').count();
-            if outcome != DecoderResult::InputEmpty {
-                return Err(not_in(encoding).context(format!("{}, line {line}", self.name)));
-            }
+            let text = transcoder.push(&bytes, start + bytes.len() as u64 == self.length).map_err(
+                |error| error.context(format!("{}, line {}", self.name, transcoder.line())),
+            )?;
             write(text.as_bytes())?;
         }
         Ok(())

@@ -67,6 +67,11 @@ fn text_reads_the_same_in_every_form() {
         .write("in", [corpus(40).into_bytes(), utf16("joined", u16::to_le_bytes)].concat())
         .sh("pcdc run pcdc.toml")
         .fails(2, &["in, line 41", "zero byte"]);
+    place
+        .write("in", [utf16(&corpus(40), u16::to_le_bytes), b"added\n".into()].concat())
+        .sh("pcdc run pcdc.toml")
+        .fails(2, &["in, line 41", "goes on in another encoding"]);
+    place.run("--set job.encoding=utf-16le");
     place.write("in", b"PK\x03\x04").sh("pcdc run pcdc.toml").fails(2, &["zip archive"]);
 }
 

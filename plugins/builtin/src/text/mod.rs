@@ -1,5 +1,9 @@
 //! Text as people have it, turned into UTF-8 with `\n` line ends. Every reader of text comes here.
 
+mod transcode;
+
+pub use transcode::Transcoder;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use pcdc_core::{Error, Result};
 use std::borrow::Cow;
@@ -86,7 +90,7 @@ impl LineDecoder {
 }
 
 /// The error for text that is not in the encoding that it should be in.
-pub fn not_in(encoding: &'static Encoding) -> Error {
+fn not_in(encoding: &'static Encoding) -> Error {
     Error::invalid(format!("the text is not valid {}", encoding.name()))
         .fix("save it as UTF-8, or name its encoding in `job.encoding`")
 }
@@ -158,12 +162,11 @@ impl Document {
         if let Some(wide) =
             sniff(&bytes[..bytes.len().min(4096)])?.filter(|&encoding| encoding != UTF_8)
         {
-            let text = wide.decode_without_bom_handling_and_without_replacement(bytes);
-            utf8 = text
-                .ok_or_else(|| not_in(wide).fix("save it as UTF-8"))?
-                .into_owned()
-                .into_bytes()
-                .into();
+            let mut transcoder = Transcoder::new(wide, false);
+            let text = transcoder.push(bytes, true).map_err(|error| {
+                error.fix("save it as UTF-8").context(format!("line {}", transcoder.line()))
+            })?;
+            utf8 = text.into_bytes().into();
         }
         let (mut decoder, mut text) =
             (LineDecoder { encoding: None, compose: false, guessed: false }, Vec::new());

@@ -1,0 +1,144 @@
+//! Text in an encoding that cannot be cut into lines as it is, such as UTF-16.
+
+use super::not_in;
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
+use pcdc_core::{Error, Result};
+use std::collections::VecDeque;
+
+/// How much of a stretch is looked at to tell whether it is UTF-8.
+const TAIL_BYTES: usize = 64;
+
+/// Turns one file into UTF-8, chunk by chunk.
+///
+/// Almost any bytes are valid UTF-16, so text that another tool has added to such a file would
+/// silently become Chinese. Its line end gives it away.
+pub struct Transcoder {
+    decoder: Decoder,
+    line: usize,
+    /// For UTF-16 that may be mixed: a code unit's bytes in the file.
+    bytes_of: Option<fn(u16) -> [u8; 2]>,
+    /// The last bytes since a zero byte or a byte-order mark.
+    stretch: VecDeque<u8>,
+}
+
+impl Transcoder {
+    /// If the user has named the encoding, any text that is valid in it is taken at its word.
+    pub fn new(encoding: &'static Encoding, is_named: bool) -> Self {
+        let orders = [(UTF_16LE, u16::to_le_bytes as fn(_) -> _), (UTF_16BE, u16::to_be_bytes)];
+        let order = orders.into_iter().find(|(wide, _)| *wide == encoding && !is_named);
+        Self {
+            decoder: encoding.new_decoder_without_bom_handling(),
+            line: 1,
+            bytes_of: order.map(|(_, bytes_of)| bytes_of),
+            stretch: VecDeque::new(),
+        }
+    }
+
+    /// The line that has been reached, or that has the error.
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
+    /// The text of the file's next bytes.
+    pub fn push(&mut self, bytes: &[u8], is_last: bool) -> Result<String> {
+        let mut text = String::with_capacity(3 * bytes.len() + 16);
+        let (outcome, _) =
+            self.decoder.decode_to_string_without_replacement(bytes, &mut text, is_last);
+        for unit in text.encode_utf16() {
+            if self.bytes_of.is_some_and(|bytes_of| self.shows_mixing(unit, bytes_of(unit))) {
+                return Err(self.mixed());
+            }
+            self.line += usize::from(unit == 0x0a);
+        }
+        match outcome {
+            DecoderResult::InputEmpty if is_last && self.ends_utf8_line() => Err(self.mixed()),
+            DecoderResult::InputEmpty => Ok(text),
+            _ => Err(not_in(self.decoder.encoding())),
+        }
+    }
+
+    fn shows_mixing(&mut self, unit: u16, bytes: [u8; 2]) -> bool {
+        match unit {
+            // A line feed and a mark in the other byte order; neither is a character.
+            0x0a00 | 0xfffe => return true,
+            // What comes before a space or line end of its own is a word of the UTF-16.
+            0x09 | 0x0a | 0x0d | 0x20 => {}
+            _ if unit == 0xfeff || bytes.contains(&0) => {
+                if self.ends_utf8_line() {
+                    return true;
+                }
+            }
+            _ => {
+                self.stretch.extend(bytes);
+                self.stretch.drain(..self.stretch.len().saturating_sub(TAIL_BYTES));
+                return false;
+            }
+        }
+        self.stretch.clear();
+        false
+    }
+
+    /// In Gurmukhi and Gujarati every other byte is a line feed's, so those must be few.
+    fn ends_utf8_line(&mut self) -> bool {
+        let stretch = self.stretch.make_contiguous();
+        let cut_character = stretch.iter().take(3).take_while(|&&byte| byte >> 6 == 0b10).count();
+        stretch.ends_with(b"\n")
+            && str::from_utf8(&stretch[cut_character..]).is_ok_and(|text| {
+                text.chars().all(|c| !c.is_control() || "\t\r\n".contains(c))
+                    && text.matches('\n').count() * 3 < text.len()
+            })
+    }
+
+    fn mixed(&self) -> Error {
+        let name = self.decoder.encoding().name();
+        Error::invalid(format!("the file begins as {name}, but goes on in another encoding")).fix(
+            format!("convert its parts to UTF-8; or if it is all {name}, say so in `job.encoding`"),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn wide(text: &str, encoding: &'static Encoding) -> Vec<u8> {
+        let order = if encoding == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes };
+        text.encode_utf16().flat_map(order).collect()
+    }
+
+    /// The text, or the line of the error.
+    fn read(bytes: &[u8], encoding: &'static Encoding) -> Result<String, usize> {
+        let mut transcoder = Transcoder::new(encoding, false);
+        let chunks = bytes.chunks(5).map(|chunk| (chunk, false)).chain([(&[][..], true)]);
+        let text: Result<String> =
+            chunks.map(|(chunk, last)| transcoder.push(chunk, last)).collect();
+        text.map_err(|_| transcoder.line())
+    }
+
+    #[test]
+    fn text_added_in_another_encoding_is_refused_with_its_line() {
+        for (encoding, other) in [(UTF_16LE, UTF_16BE), (UTF_16BE, UTF_16LE)] {
+            let start = wide("\u{feff}one\r\ntwo\r\n", encoding);
+            for added in [
+                "three\n".into(),
+                "odd!\n".into(),
+                format!("{}!\n", "слово ".repeat(20)).into_bytes(),
+                [b"three\n", &start[..]].concat(),
+                [b"three\n", &start[2..]].concat(),
+                [b"odd!\n", &start[2..], b"\n"].concat(),
+                wide("\u{feff}three", other),
+                wide("three\n", other),
+            ] {
+                assert_eq!(read(&[&start[..], &added].concat(), encoding), Err(3), "{added:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn scripts_whose_bytes_look_like_lines_are_read() {
+        for encoding in [UTF_16LE, UTF_16BE] {
+            let text = "晚上\n晚上 好 😀\nਮੇਰਾ, ਤੇ\nગુજરાતી, ਮੇਰਾ";
+            assert_eq!(read(&wide(text, encoding), encoding).as_deref(), Ok(text));
+        }
+    }
+}
