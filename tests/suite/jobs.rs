@@ -67,11 +67,13 @@ fn grep_agrees_with_grep() {
         "^$",
         r"a[^x]*z|^q+?z",
         "f{|[%--]{2}|^[[=a=]]$",
+        r"\<x([[:digit:]])\10?y\>|^(.)\2*$",
+        r"d([0-9]+) .*w\1 |[]\1]$",
     ];
     let list = patterns.map(|pattern| format!("'{pattern}'")).join(", ");
     let place = Place::with(manifest(
-        7,
-        7,
+        9,
+        9,
         CONSTRUCTION2,
         &format!("{{ kind = 'grep', input = ['z', 'a'], patterns = [{list}] }}"),
     ));
@@ -79,8 +81,22 @@ fn grep_agrees_with_grep() {
         .write("z", corpus(300) + "\na\nz\nback\\slash\nif{ a z")
         .write("a", corpus(20) + "]")
         .run("");
-    for (pattern, result) in patterns.iter().zip(place.results(7)) {
+    for (pattern, result) in patterns.iter().zip(place.results(9)) {
         assert_eq!(result, place.sh(&format!("grep -hE '{pattern}' z a")).ok().stdout, "{pattern}");
+    }
+}
+
+#[test]
+fn grep_refuses_a_pattern_that_it_cannot_follow() {
+    let job = r"{ kind = 'grep', input = 'in', patterns = ['a', '^(a+)+\1b'] }";
+    let place = Place::with(manifest(2, 2, CONSTRUCTION2, job));
+    place.write("in", format!("b\n{}\n", "a".repeat(60)));
+    place.sh("pcdc run pcdc.toml").fails(2, &["in, line 2", "too many steps"]);
+    for (pattern, cause) in [(r"(a)\2", "back reference"), ("(a", "unclosed group")] {
+        place
+            .write("pcdc.toml", manifest(2, 2, CONSTRUCTION2, &job.replace(r"^(a+)+\1b", pattern)))
+            .sh("pcdc run pcdc.toml")
+            .fails(2, &["pattern 2", cause]);
     }
 }
 

@@ -6,6 +6,9 @@ use regex::bytes::Regex;
 use serde_json::json;
 use std::io::Write;
 
+/// For one line: about a second's work.
+const MAX_BACKTRACKS: usize = 50_000_000;
+
 pub fn part() -> Part {
     let patterns = Key::new("patterns", "Q extended regular expressions");
     Part::job("grep", "The lines that match the q-th pattern; a task may be a pattern", Grep::new)
@@ -14,7 +17,37 @@ pub fn part() -> Part {
 
 struct Grep {
     /// Each as written, and compiled.
-    patterns: Vec<(String, Regex)>,
+    patterns: Vec<(String, Matcher)>,
+}
+
+enum Matcher {
+    Linear(Regex),
+    /// Only for back-references, as it can take exponential time.
+    Backtracking(fancy_regex::Regex),
+}
+
+impl Matcher {
+    /// An error is the cause alone.
+    fn new(pattern: &str) -> Result<Self, String> {
+        let (pattern, refers_back) = from_posix(pattern);
+        let matcher = match refers_back {
+            true => fancy_regex::RegexBuilder::new(&pattern)
+                .backtrack_limit(MAX_BACKTRACKS)
+                .build()
+                .map(Self::Backtracking)
+                .map_err(|error| error.to_string()),
+            false => Regex::new(&pattern).map(Self::Linear).map_err(|error| error.to_string()),
+        };
+        matcher.map_err(|error| error.rsplit(": ").next().unwrap_or_default().to_owned())
+    }
+
+    /// `None` if the search gave up.
+    fn is_match(&self, line: &[u8]) -> Option<bool> {
+        match self {
+            Self::Linear(regex) => Some(regex.is_match(line)),
+            Self::Backtracking(regex) => regex.is_match(&*String::from_utf8_lossy(line)).ok(),
+        }
+    }
 }
 
 impl Grep {
@@ -31,14 +64,12 @@ impl Grep {
         }
         let compile = |(number, pattern): (usize, &String)| {
             let pattern = compose(pattern);
-            let regex = Regex::new(&from_posix(&pattern)).map_err(|error| {
-                let error = error.to_string();
-                let cause = error.rsplit("error: ").next().unwrap_or_default();
+            let matcher = Matcher::new(&pattern).map_err(|cause| {
                 Error::invalid(format!("pattern {number}, `{pattern}`, is not valid: {cause}"))
                     .fix("put a backslash before a character that is meant literally")
                     .at_key("patterns")
             })?;
-            Ok((pattern, regex))
+            Ok((pattern, matcher))
         };
         Ok(Self { patterns: (1..).zip(&patterns).map(compile).collect::<Result<_>>()? })
     }
@@ -49,8 +80,13 @@ impl Job for Grep {
         let mut values = vec![Vec::new(); self.patterns.len()];
         let mut start = 0;
         for end in memchr::memchr_iter(b'\n', batch.bytes) {
-            for ((_, regex), value) in self.patterns.iter().zip(&mut values) {
-                if regex.is_match(&batch.bytes[start..end]) {
+            for ((pattern, matcher), value) in self.patterns.iter().zip(&mut values) {
+                let gave_up = || {
+                    Error::invalid(format!("`{pattern}` takes too many steps on this line"))
+                        .fix("simplify the pattern, or do without back-references")
+                        .at_byte(start)
+                };
+                if matcher.is_match(&batch.bytes[start..end]).ok_or_else(gave_up)? {
                     value.extend_from_slice(&batch.bytes[start..=end]);
                 }
             }
@@ -91,13 +127,19 @@ const CLASSES: [(&str, &str); 7] = [
 
 /// Rewrites what `grep -E` and the regex crate read differently: bracket expressions, in which a
 /// backslash is no escape; braces that begin no repetition; and `+?`, which is optional, not lazy.
-fn from_posix(pattern: &str) -> String {
-    let (mut rest, mut output) = (pattern, String::new());
+/// Also says whether the pattern has a back-reference.
+fn from_posix(pattern: &str) -> (String, bool) {
+    let (mut rest, mut output, mut refers_back) = (pattern, String::new(), false);
     while let Some(c) = take(&mut rest) {
         match c {
             '\\' => match take(&mut rest) {
                 Some('`') => output.push('^'),
                 Some('\'') => output.push('$'),
+                Some(group @ '1'..='9') => {
+                    // In a group of its own, so that a digit after it is no part of its number.
+                    output.push_str(&format!(r"(?:\{group})"));
+                    refers_back = true;
+                }
                 escaped => output.extend([c].into_iter().chain(escaped)),
             },
             '?' if output.ends_with(['+', '}']) => output.push_str("{0,1}"),
@@ -109,7 +151,7 @@ fn from_posix(pattern: &str) -> String {
             _ => output.push(c),
         }
     }
-    output
+    (output, refers_back)
 }
 
 fn bracket_expression(rest: &mut &str, output: &mut String) {
