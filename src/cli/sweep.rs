@@ -11,13 +11,14 @@ pub fn run(arguments: &ManifestArguments, registry: Registry) -> Result<()> {
     let results = sweep(&manifest, &registry, &terminal::say)?;
     let failed = results.skipped.iter().filter(|skipped| skipped.failed).count();
     terminal::print(format!(
-        "{}{} runs, {} skipped, {failed} failed\nresults  {}\nreport   {}\n",
+        "{}runs     {} new, {} done earlier, {} skipped, {failed} failed\nresults  {}\nreport   {}\n",
         if results.skipped.is_empty() {
             String::new()
         } else {
             columns(&results.skipped_table()) + "\n"
         },
-        results.rows.len(),
+        results.rows.len() - results.done_earlier,
+        results.done_earlier,
         results.skipped.len() - failed,
         results.folder.join("results.csv").display(),
         results.folder.join("report.html").display(),

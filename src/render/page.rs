@@ -36,7 +36,7 @@ pub fn write(results: &Results, tradeoffs: &[String], phases: &str) -> String {
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
          <title>pcdc sweep</title>\n<style>{STYLE}</style>\n<h1>pcdc sweep</h1>\n\
-         <p>{} runs, each checked against a sequential run.</p>\n\
+         <p>Runs: {}, each checked against a sequential run.</p>\n\
          <h2>Trade-off</h2>\n<p>Points are counted bytes. A line is the lower convex envelope of a series' predicted loads.</p>\n{}\
          <h2>Time by phase</h2>\n<p>Of repeats, the one with the median total is shown.{emulated}</p>\n{phases}\
          <h2>Runs</h2>\n{}{skipped}</html>\n",

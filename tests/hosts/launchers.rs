@@ -43,6 +43,10 @@ fn mpirun_starts_the_nodes_over_quic_and_over_mpi() {
     );
     let ended = place.spawn(&format!("{mpirun} sh stall {NODE} {mpi} {slow}")).wait();
     assert!(ended.code == Some(1) && ended.stderr.contains("node 3 is unreachable"), "{ended:?}");
+
+    place.write("absent", "[ $OMPI_COMM_WORLD_RANK = 2 ] && exec sleep 900\nexec \"$@\"");
+    let ended = place.spawn(&format!("{mpirun} sh absent {NODE} {mpi} {slow}")).wait();
+    assert!(ended.code == Some(1) && ended.stderr.contains("not all nodes started"), "{ended:?}");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use crate::common::testbed::{Testbed, total};
 use crate::common::*;
+use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::time::Duration;
 
 const PAYLOAD: &str = "/measured/payload_bytes";
@@ -146,19 +147,63 @@ fn a_node_killed_or_cut_off_in_the_shuffle_is_named() {
     assert_eq!(place.results(4), expected);
 }
 
+/// Set when a test has started itself again on a test host.
+const INSIDE: &str = "PCDC_TEST_INSIDE_NAMESPACE";
+
+fn again_on(bed: &Testbed, host: usize, test: &str) -> String {
+    let (namespace, this) = (bed.namespace(host), std::env::current_exe().unwrap());
+    format!("ip netns exec {namespace} env {INSIDE}=1 {} --ignored {test}", this.display())
+}
+
+/// Sends each datagram that host 1 multicasts to the group again: altered, cut short, and twice as it was.
+fn meddle() -> ! {
+    let (group, own) = (Ipv4Addr::new(239, 255, 77, 77), Ipv4Addr::new(10, 77, 0, 4));
+    let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::DGRAM, None).unwrap();
+    socket.set_reuse_address(true).unwrap();
+    socket.join_multicast_v4(&group, &own).unwrap();
+    socket.set_multicast_if_v4(&own).unwrap();
+    socket.bind(&SocketAddr::from((group, 47777)).into()).unwrap();
+    let (socket, mut buffer, mut count) = (UdpSocket::from(socket), [0; 1500], 0);
+    std::fs::write("listening", "").unwrap();
+    loop {
+        let (length, from) = socket.recv_from(&mut buffer).unwrap();
+        if from.ip() == Ipv4Addr::new(10, 77, 0, 1) {
+            count += 1;
+            let (real, mut altered) = (&buffer[..length], buffer[..length].to_vec());
+            altered[count % length] ^= 1;
+            for datagram in [&altered, &real[..count % length], real, real] {
+                socket.send_to(datagram, (group, 47777)).unwrap();
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn replayed_and_altered_datagrams_change_nothing() {
+    if std::env::var_os(INSIDE).is_some() {
+        meddle();
+    }
+    let bed = Testbed::new(4, "1gbit");
+    let (place, expected) = prepared(&bed, 300_000, "20mbit");
+    let _stranger = place.spawn(&again_on(&bed, 4, "replayed_and_altered"));
+    wait_until("the stranger listens", || place.path("listening").exists());
+    // Node 2 gets node 1's datagrams by way of the stranger alone, and so the altered ones first.
+    bed.drop_incoming(2, "ip saddr 10.77.0.1 udp dport 47777");
+    let (reports, kernel_bytes) = bed.run(&place, "");
+    assert!(kernel_bytes > 1.5 * total(&reports, PAYLOAD));
+    assert!(total(&reports, REPAIRS) < total(&reports, PAYLOAD) / 8.0, "{reports:?}");
+    assert_eq!(place.results(4), expected);
+}
+
 #[test]
 #[ignore = "needs root"]
 fn multicast_conforms() {
-    const INSIDE: &str = "PCDC_TEST_INSIDE_NAMESPACE";
     if std::env::var_os(INSIDE).is_some() {
         let settings = pcdc::Config::new(0, 0).with("interface", "eth0").with("rate", "500mbit");
         return assert!(pcdc_sdk::check_with(&pcdc_multicast::part(), &settings).unwrap() > 0);
     }
-    let (bed, this) = (Testbed::new(1, "1gbit"), std::env::current_exe().unwrap());
-    let again = format!(
-        "{INSIDE}=1 ip netns exec {} {} --ignored multicast_conforms",
-        bed.namespace(1),
-        this.display()
-    );
-    assert!(Place::new().sh(&again).ok().stdout.contains("1 passed"));
+    let bed = Testbed::new(1, "1gbit");
+    let ended = Place::new().sh(&again_on(&bed, 1, "multicast_conforms")).ok();
+    assert!(ended.stdout.contains("1 passed"));
 }

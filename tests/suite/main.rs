@@ -13,3 +13,5 @@ mod nodes;
 mod paper;
 mod plugins;
 mod protocol;
+mod stored;
+mod strangers;

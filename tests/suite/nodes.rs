@@ -4,15 +4,15 @@ use crate::common::*;
 use std::os::unix::fs::PermissionsExt;
 use std::time::Duration;
 
-const RENDEZVOUS: &str = "transport = { kind = 'quic', keys = 'keys', rendezvous = 'meet' }\n";
+pub const RENDEZVOUS: &str = "transport = { kind = 'quic', keys = 'keys', rendezvous = 'meet' }\n";
 
-fn cluster(nodes: usize, job: &str, rest: &str) -> Place {
+pub fn cluster(nodes: usize, job: &str, rest: &str) -> Place {
     let place = Place::with(manifest(nodes, nodes, CONSTRUCTION2, job) + rest);
     place.write("in", corpus(500)).provision(nodes);
     place
 }
 
-fn start(place: &Place, node: usize, arguments: &str) -> Running {
+pub fn start(place: &Place, node: usize, arguments: &str) -> Running {
     place.spawn(&format!("pcdc node pcdc.toml --id {node} --task-file 'task-{{node}}' {arguments}"))
 }
 

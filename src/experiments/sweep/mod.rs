@@ -82,7 +82,10 @@ pub fn sweep(manifest: &Manifest, registry: &Registry, say: &dyn Fn(&str)) -> Re
             let id = format!("{:016x}-{repeat}", fingerprint as u64);
             let place = folder.join(SWEEP_RUNS).join(&id);
             let outcome = match stored(&place) {
-                Some(row) => Ok(row),
+                Some(row) => {
+                    results.done_earlier += 1;
+                    Ok(row)
+                }
                 None => {
                     say(&format!(
                         "{name}{}",

@@ -31,6 +31,8 @@ pub struct Results {
     pub folder: PathBuf,
     pub keys: Vec<String>,
     pub rows: Vec<Row>,
+    /// How many of the rows an earlier sweep had left.
+    pub done_earlier: usize,
     pub skipped: Vec<Skipped>,
 }
 
@@ -82,7 +84,7 @@ impl Row {
 
 impl Results {
     pub fn new(folder: PathBuf, keys: Vec<String>) -> Self {
-        Self { folder, keys, rows: vec![], skipped: vec![] }
+        Self { folder, keys, rows: vec![], done_earlier: 0, skipped: vec![] }
     }
 
     /// The header, and then a line for each run.

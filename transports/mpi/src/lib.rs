@@ -39,9 +39,18 @@ impl Transport for Mpi {
         let (commands, queue) = mpsc::channel(QUEUED_FRAMES);
         let (door, arrivals) = mpsc::channel(QUEUED_FRAMES);
         let (started, start) = oneshot::channel();
-        let (peers, session) = (session.peers_of(node), session.clone());
+        let (peers, timeout, session) = (session.peers_of(node), session.timeout, session.clone());
         std::thread::spawn(move || worker::run(node, &session, started, queue, door));
-        start.await.map_err(|_| stopped())??;
+        // MPI waits for all ranks without end, and does not tell which are missing.
+        let late = |_| {
+            Error::failed(format!("not all nodes started MPI within {timeout:?}")).fix(
+                "see the launcher's output for the rank that is missing, or raise `run.timeout`",
+            )
+        };
+        pcdc_sdk::tokio::time::timeout(timeout, start)
+            .await
+            .map_err(late)?
+            .map_err(|_| stopped())??;
         let arrivals = Mutex::new((arrivals, peers.len()));
         Ok(vec![Box::new(MpiLink { peers, commands, arrivals, sent: AtomicU64::new(0) })])
     }

@@ -57,8 +57,8 @@ impl MulticastLink {
                 ((peer, outbox), (peer, queue))
             })
             .unzip();
-        let warnings =
-            group.as_ref().err().map(|error| error.cause().to_owned()).into_iter().collect();
+        let mut warnings = control.warnings();
+        warnings.extend(group.as_ref().err().map(|error| error.cause().to_owned()));
         let state = Mutex::new(State::new(node, outboxes, bytes_per_second));
         let shared = Arc::new(Shared { control, group: group.ok(), state, changed: Notify::new() });
         let key = rand::random();

@@ -75,6 +75,14 @@ impl Keys {
     }
 }
 
+/// A warning, if the node's key file is open to everyone.
+pub fn exposure(folder: &Path, node: NodeId) -> Option<String> {
+    let path = file(folder, node, "key");
+    (path.metadata().ok()?.permissions().mode() & 0o004 != 0).then(|| {
+        format!("others may be able to read {}; `chmod 600` keeps them out", path.display())
+    })
+}
+
 fn read_pem<T: PemObject>(path: &Path) -> Result<T> {
     let unreadable = |cause: String| {
         Error::invalid(format!("cannot read {}: {cause}", path.display()))

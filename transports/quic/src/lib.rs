@@ -76,7 +76,9 @@ impl Quic {
         let keys = Keys::read(folder, node, session.nodes).map_err(|error| error.at_key("keys"))?;
         let socket = directory.bind(node).await?;
         let listing = directory.publish(node, socket.local_addr()?)?;
-        mesh::connect(socket, &keys, directory, listing.token(), session).await
+        let mut link = mesh::connect(socket, &keys, directory, listing.token(), session).await?;
+        link.warning = keys::exposure(folder, node);
+        Ok(link)
     }
 }
 

@@ -49,6 +49,7 @@ pub struct QuicLink {
     peers: BTreeMap<NodeId, Peer>,
     inbox: Mutex<Inbox>,
     readers: Mutex<JoinSet<()>>,
+    pub(crate) warning: Option<String>,
 }
 
 impl QuicLink {
@@ -60,7 +61,7 @@ impl QuicLink {
             peers.insert(node, Peer { connection, send: Mutex::new(send) });
         }
         let inbox = Mutex::new(Inbox { frames, unfinished: peers.len() });
-        Self { endpoint, peers, inbox, readers: Mutex::new(readers) }
+        Self { endpoint, peers, inbox, readers: Mutex::new(readers), warning: None }
     }
 
     pub(crate) async fn write(&self, node: NodeId, length: u32, bytes: Bytes) -> Result<()> {
@@ -188,6 +189,10 @@ impl Link for QuicLink {
 
     async fn abort(&self, reason: &str) {
         abort(&self.endpoint, reason).await;
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warning.iter().cloned().collect()
     }
 
     fn wire_bytes(&self) -> u64 {
