@@ -64,17 +64,18 @@ impl Testbed {
         (1..=self.hosts).map(start).collect()
     }
 
-    /// The nodes' reports, and the kernel's count of the bytes that crossed the medium.
+    /// The kernel's count of the bytes that have crossed the medium.
+    pub fn carried(&self) -> f64 {
+        let queues = sh(&format!("tc -n {} -s -j qdisc show dev air", self.namespace(0))).json();
+        queues[0]["bytes"].as_f64().unwrap()
+    }
+
+    /// The nodes' reports, and the bytes that the medium carried for them.
     pub fn run(&self, place: &Place, arguments: &str) -> (Vec<serde_json::Value>, f64) {
-        let sent = || {
-            sh(&format!("tc -n {} -s -j qdisc show dev air", self.namespace(0))).json()[0]["bytes"]
-                .as_f64()
-                .unwrap()
-        };
-        let before = sent();
+        let before = self.carried();
         (
             self.start(place, arguments).into_iter().map(|node| node.wait().json()).collect(),
-            sent() - before,
+            self.carried() - before,
         )
     }
 

@@ -46,9 +46,9 @@ pub fn transport_config(session: &Session) -> Arc<TransportConfig> {
         config.initial_mtu(bytes).mtu_discovery_config(None);
     }
     config
-        // A keep-alive restarts the idle timer once, so the two must add up to less than the timeout.
-        .max_idle_timeout(session.timeout.mul_f64(0.8).try_into().ok())
-        .keep_alive_interval(Some(session.timeout / 10))
+        // The watchdog notices a lost peer. This is for one connection of two that carries nothing.
+        .max_idle_timeout(session.timeout.saturating_mul(16).try_into().ok())
+        .keep_alive_interval(Some(crate::watchdog::beat(session.timeout)))
         .initial_rtt(Duration::from_millis(20))
         .max_concurrent_bidi_streams(VarInt::from_u32(1))
         .max_concurrent_uni_streams(VarInt::from_u32(0))

@@ -1,4 +1,4 @@
-//! The `quic` transport: one mutually authenticated QUIC connection between each pair of nodes.
+//! The `quic` transport: mutually authenticated QUIC connections between each pair of nodes.
 //!
 //! Nodes in one process meet on loopback, with keys made for the run. Nodes on separate hosts find
 //! each other through `peers` or a `rendezvous` folder, and know each other by pinned certificates.
@@ -11,6 +11,7 @@ mod mesh;
 #[cfg(test)]
 mod tests;
 mod tls;
+mod watchdog;
 
 pub use keys::keygen;
 pub use link::QuicLink;

@@ -1,8 +1,12 @@
-//! Frames over one QUIC stream for each peer.
+//! Frames over two QUIC connections for each peer, one each way.
+//!
+//! quinn holds back acknowledgements and keep-alives while its own data waits for the congestion
+//! window. With data both ways on one connection, both ends can wait until they time out.
 //!
 //! A frame is a 32-bit length and its bytes. The length [`END`] says that no more follow. Ending the
 //! stream says "I have all of yours", which must come before a close: that discards unread data.
 
+use crate::watchdog;
 use bytes::BufMut;
 use futures_util::future::{join_all, try_join_all};
 use pcdc_core::{Bytes, Error, Link, MAX_FRAME_BYTES, NodeId, Result, async_trait};
@@ -25,6 +29,13 @@ pub const FAREWELL: Duration = Duration::from_millis(100);
 /// How long a node that has everything waits for the receipt of its last packet.
 const LINGER: Duration = Duration::from_secs(1);
 
+/// Which way a connection carries frames, as this node sees it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Way {
+    In,
+    Out,
+}
+
 /// An authenticated connection, with its one stream.
 pub struct Channel {
     pub connection: Connection,
@@ -46,22 +57,40 @@ struct Inbox {
 /// One node's connections. Unlike other links, it may send to different peers at once.
 pub struct QuicLink {
     endpoint: Endpoint,
+    connections: BTreeMap<NodeId, Vec<Connection>>,
     peers: BTreeMap<NodeId, Peer>,
     inbox: Mutex<Inbox>,
     readers: Mutex<JoinSet<()>>,
+    _watchdog: JoinSet<()>,
     pub(crate) warning: Option<String>,
 }
 
 impl QuicLink {
-    pub(crate) fn new(endpoint: Endpoint, channels: BTreeMap<NodeId, Channel>) -> Self {
+    pub(crate) fn new(
+        endpoint: Endpoint,
+        channels: BTreeMap<(NodeId, Way), Channel>,
+        timeout: Duration,
+    ) -> Self {
         let (door, frames) = mpsc::channel(QUEUED_FRAMES);
         let (mut peers, mut readers) = (BTreeMap::new(), JoinSet::new());
-        for (node, Channel { connection, send, receive }) in channels {
-            readers.spawn(read_frames(node, connection.clone(), receive, door.clone()));
-            peers.insert(node, Peer { connection, send: Mutex::new(send) });
+        let mut connections = BTreeMap::<_, Vec<_>>::new();
+        for ((node, way), Channel { connection, send, receive }) in channels {
+            connections.entry(node).or_default().push(connection.clone());
+            match way {
+                Way::In => _ = readers.spawn(read_frames(node, connection, receive, door.clone())),
+                Way::Out => _ = peers.insert(node, Peer { connection, send: Mutex::new(send) }),
+            }
         }
         let inbox = Mutex::new(Inbox { frames, unfinished: peers.len() });
-        Self { endpoint, peers, inbox, readers: Mutex::new(readers), warning: None }
+        Self {
+            _watchdog: JoinSet::from_iter([watchdog::watch(connections.clone(), timeout)]),
+            endpoint,
+            connections,
+            peers,
+            inbox,
+            readers: Mutex::new(readers),
+            warning: None,
+        }
     }
 
     pub(crate) async fn write(&self, node: NodeId, length: u32, bytes: Bytes) -> Result<()> {
@@ -125,8 +154,8 @@ fn lost(node: NodeId, connection: &Connection) -> Error {
             let reason = String::from_utf8_lossy(&close.reason).replace(char::is_control, " ");
             format!("node {node} stopped: {reason}")
         }
-        Some(ConnectionError::TimedOut) => {
-            format!("node {node} is unreachable: it has stopped answering")
+        Some(ConnectionError::TimedOut | ConnectionError::LocallyClosed) => {
+            watchdog::unreachable(node)
         }
         None | Some(ConnectionError::ApplicationClosed(_)) => format!("node {node} left the run"),
         Some(error) => format!("the connection to node {node} broke: {error}"),
@@ -196,6 +225,6 @@ impl Link for QuicLink {
     }
 
     fn wire_bytes(&self) -> u64 {
-        self.peers.values().map(|peer| peer.connection.stats().udp_tx.bytes).sum()
+        self.connections.values().flatten().map(|connection| connection.stats().udp_tx.bytes).sum()
     }
 }

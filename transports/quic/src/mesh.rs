@@ -1,11 +1,12 @@
 //! Connects one node to all the others, whatever the order in which they start.
 //!
-//! A node dials the lower-numbered nodes and waits for the higher ones. After the TLS handshake
-//! the dialler sends its number and the listener's token, and the listener answers with one byte.
+//! A node dials the lower-numbered nodes, once for each way, and waits for the higher ones. After
+//! the TLS handshake the dialler sends its number, the listener's token and the way, and the listener
+//! answers with one byte.
 
 use crate::directory::Directory;
 use crate::keys::Keys;
-use crate::link::{self, Channel, QuicLink};
+use crate::link::{self, Channel, QuicLink, Way};
 use crate::{endpoint, tls};
 use futures_util::future::{join_all, select_ok};
 use futures_util::stream::{FuturesUnordered, StreamExt};
@@ -19,6 +20,7 @@ use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
 
+const WAYS: [Way; 2] = [Way::In, Way::Out];
 const PAUSE: Duration = Duration::from_millis(50);
 const FIRST_ATTEMPT: Duration = Duration::from_millis(500);
 const LONGEST_ATTEMPT: Duration = Duration::from_secs(4);
@@ -35,7 +37,7 @@ struct Mesh<'a> {
 
 #[derive(Default)]
 struct State {
-    channels: BTreeMap<NodeId, Channel>,
+    channels: BTreeMap<(NodeId, Way), Channel>,
     /// Why the last attempt on each peer failed, and under `None`, why a caller was refused.
     troubles: BTreeMap<Option<NodeId>, Error>,
 }
@@ -61,19 +63,19 @@ pub async fn connect(
     for peer in NodeId::all(keys.node.index()) {
         let mut client = tls::client(keys, peer)?;
         client.transport_config(transport.clone());
-        dials.push(mesh.dial(peer, client, directory));
+        dials.extend(WAYS.map(|way| mesh.dial(peer, way, client.clone(), directory)));
     }
     let patience = session.timeout.saturating_sub(link::FAREWELL).max(session.timeout / 2);
     let outcome = timeout(patience, async { tokio::join!(join_all(dials), mesh.listen()) }).await;
     mesh.endpoint.set_server_config(None);
     let State { channels, troubles } = std::mem::take(&mut *mesh.state());
     if outcome.is_ok() {
-        return Ok(QuicLink::new(mesh.endpoint, channels));
+        return Ok(QuicLink::new(mesh.endpoint, channels, session.timeout));
     }
     let missing: Vec<NodeId> = session
         .peers_of(keys.node)
         .into_iter()
-        .filter(|peer| !channels.contains_key(peer))
+        .filter(|&peer| WAYS.iter().any(|&way| !channels.contains_key(&(peer, way))))
         .collect();
     let mut cause =
         format!("{} did not join within {:?}", crate::name_nodes(&missing), session.timeout);
@@ -94,11 +96,11 @@ impl Mesh<'_> {
         self.state.lock().expect("no holder of this lock panics")
     }
 
-    async fn dial(&self, peer: NodeId, client: ClientConfig, directory: &Directory) {
+    async fn dial(&self, peer: NodeId, way: Way, client: ClientConfig, directory: &Directory) {
         let mut patience = FIRST_ATTEMPT;
         loop {
-            match self.attempt(peer, &client, directory, &mut patience).await {
-                Ok(channel) => return drop(self.state().channels.insert(peer, channel)),
+            match self.attempt(peer, way, &client, directory, &mut patience).await {
+                Ok(channel) => return drop(self.state().channels.insert((peer, way), channel)),
                 Err(trouble) => self.state().troubles.insert(Some(peer), trouble),
             };
             sleep(PAUSE).await;
@@ -108,6 +110,7 @@ impl Mesh<'_> {
     async fn attempt(
         &self,
         peer: NodeId,
+        way: Way,
         client: &ClientConfig,
         directory: &Directory,
         patience: &mut Duration,
@@ -130,6 +133,7 @@ impl Mesh<'_> {
             let (mut send, mut receive) = connection.open_bi().await?;
             send.write_u32(self.keys.node.number() as u32).await?;
             send.write_u64(contact.token).await?;
+            send.write_u8(u8::from(way == Way::Out)).await?;
             receive.read_u8().await?;
             Ok((send, receive))
         };
@@ -141,27 +145,30 @@ impl Mesh<'_> {
     async fn listen(&self) {
         let mut handshakes = FuturesUnordered::new();
         let own = self.keys.node;
-        while self.state().channels.range(own..).count() < self.session.nodes - own.number() {
+        let callers = WAYS.len() * (self.session.nodes - own.number());
+        while self.state().channels.range((own, Way::In)..).count() < callers {
             tokio::select! {
                 Some(incoming) = self.endpoint.accept() => match handshakes.len() >= BUSY_HANDSHAKES && !incoming.remote_address_validated() {
                     true => drop(incoming.retry()),
                     false => handshakes.push(self.admit(incoming)),
                 },
                 Some(admitted) = handshakes.next() => match admitted {
-                    Ok((peer, channel)) => drop(self.state().channels.insert(peer, channel)),
+                    Ok((key, channel)) => drop(self.state().channels.insert(key, channel)),
                     Err(trouble) => drop(self.state().troubles.insert(None, trouble)),
                 },
             }
         }
     }
 
-    async fn admit(&self, incoming: Incoming) -> Result<(NodeId, Channel)> {
+    async fn admit(&self, incoming: Incoming) -> Result<((NodeId, Way), Channel)> {
         let connection = incoming.await.map_err(Error::failed)?;
         let greeting = async {
             let (send, mut receive) = connection.accept_bi().await?;
-            Ok((receive.read_u32().await? as usize, receive.read_u64().await?, send, receive))
+            let (claimed, token) = (receive.read_u32().await? as usize, receive.read_u64().await?);
+            let way = if receive.read_u8().await? == 1 { Way::In } else { Way::Out };
+            Ok((claimed, token, way, send, receive))
         };
-        let (claimed, token, mut send, receive) =
+        let (claimed, token, way, mut send, receive) =
             greeting.await.map_err(|error| why_closed(&connection, error))?;
         let chain = connection
             .peer_identity()
@@ -173,7 +180,7 @@ impl Mesh<'_> {
             Some(_) if token != self.token => "the rendezvous file is from another run".to_owned(),
             Some(owner) if owner > self.keys.node => {
                 send.write_u8(1).await?;
-                return Ok((owner, Channel { connection, send, receive }));
+                return Ok(((owner, way), Channel { connection, send, receive }));
             }
             _ => format!("node {claimed} is not one that dials node {}", self.keys.node),
         };
