@@ -73,7 +73,7 @@ fn visit<T: Send>(
     outcomes.into_iter().collect()
 }
 
-/// Frees the threads' buffers, once no node has more to map.
+/// Frees the threads' buffers. A node that has more to map makes new ones.
 pub fn release_buffers() {
     rayon::spawn_broadcast(|_| drop(SCRATCH.take()));
 }

@@ -69,19 +69,20 @@ fn grep_agrees_with_grep() {
         "f{|[%--]{2}|^[[=a=]]$",
         r"\<x([[:digit:]])\10?y\>|^(.)\2*$",
         r"d([0-9]+) .*w\1 |[]\1]$",
+        r"^(ab) +?\1$|x(1)\2{1}{1,}y|^(a)(a|b)*+\3$",
     ];
     let list = patterns.map(|pattern| format!("'{pattern}'")).join(", ");
     let place = Place::with(manifest(
-        9,
-        9,
+        10,
+        10,
         CONSTRUCTION2,
         &format!("{{ kind = 'grep', input = ['z', 'a'], patterns = [{list}] }}"),
     ));
     place
         .write("z", corpus(300) + "\na\nz\nback\\slash\nif{ a z")
-        .write("a", corpus(20) + "]")
+        .write("a", corpus(20) + "abab\nab  ab\naaaa\n]")
         .run("");
-    for (pattern, result) in patterns.iter().zip(place.results(9)) {
+    for (pattern, result) in patterns.iter().zip(place.results(10)) {
         assert_eq!(result, place.sh(&format!("grep -hE '{pattern}' z a")).ok().stdout, "{pattern}");
     }
 }
@@ -92,7 +93,9 @@ fn grep_refuses_a_pattern_that_it_cannot_follow() {
     let place = Place::with(manifest(2, 2, CONSTRUCTION2, job));
     place.write("in", format!("b\n{}\n", "a".repeat(60)));
     place.sh("pcdc run pcdc.toml").fails(2, &["in, line 2", "too many steps"]);
-    for (pattern, cause) in [(r"(a)\2", "back reference"), ("(a", "unclosed group")] {
+    for (pattern, cause) in
+        [(r"(a)\2", "back reference"), ("(a", "unclosed group"), (r"(a)\1\K", "escape")]
+    {
         place
             .write("pcdc.toml", manifest(2, 2, CONSTRUCTION2, &job.replace(r"^(a+)+\1b", pattern)))
             .sh("pcdc run pcdc.toml")

@@ -1,7 +1,7 @@
 //! Text in an encoding that cannot be cut into lines as it is, such as UTF-16.
 
 use super::not_in;
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16LE};
 use pcdc_core::{Error, Result};
 use std::collections::VecDeque;
 
@@ -11,12 +11,12 @@ const TAIL_BYTES: usize = 64;
 /// Turns one file into UTF-8, chunk by chunk.
 ///
 /// Almost any bytes are valid UTF-16, so text that another tool has added to such a file would
-/// silently become Chinese. Its line end gives it away.
+/// silently become Chinese. Its line end gives it away, but only in little-endian order, which is
+/// what Windows writes: in the other, 上 looks like the end of a line.
 pub struct Transcoder {
     decoder: Decoder,
     line: usize,
-    /// For UTF-16 that may be mixed: a code unit's bytes in the file.
-    bytes_of: Option<fn(u16) -> [u8; 2]>,
+    may_be_mixed: bool,
     /// The last bytes since a zero byte or a byte-order mark.
     stretch: VecDeque<u8>,
 }
@@ -24,12 +24,10 @@ pub struct Transcoder {
 impl Transcoder {
     /// If the user has named the encoding, any text that is valid in it is taken at its word.
     pub fn new(encoding: &'static Encoding, is_named: bool) -> Self {
-        let orders = [(UTF_16LE, u16::to_le_bytes as fn(_) -> _), (UTF_16BE, u16::to_be_bytes)];
-        let order = orders.into_iter().find(|(wide, _)| *wide == encoding && !is_named);
         Self {
             decoder: encoding.new_decoder_without_bom_handling(),
             line: 1,
-            bytes_of: order.map(|(_, bytes_of)| bytes_of),
+            may_be_mixed: encoding == UTF_16LE && !is_named,
             stretch: VecDeque::new(),
         }
     }
@@ -45,7 +43,7 @@ impl Transcoder {
         let (outcome, _) =
             self.decoder.decode_to_string_without_replacement(bytes, &mut text, is_last);
         for unit in text.encode_utf16() {
-            if self.bytes_of.is_some_and(|bytes_of| self.shows_mixing(unit, bytes_of(unit))) {
+            if self.may_be_mixed && self.shows_mixing(unit) {
                 return Err(self.mixed());
             }
             self.line += usize::from(unit == 0x0a);
@@ -57,10 +55,11 @@ impl Transcoder {
         }
     }
 
-    fn shows_mixing(&mut self, unit: u16, bytes: [u8; 2]) -> bool {
+    fn shows_mixing(&mut self, unit: u16) -> bool {
+        let bytes = unit.to_le_bytes();
         match unit {
-            // A line feed and a mark in the other byte order; neither is a character.
-            0x0a00 | 0xfffe => return true,
+            // No characters: a line feed and a mark in the other byte order, and the bytes CR LF.
+            0x0a00 | 0xfffe | 0x0a0d => return true,
             // What comes before a space or line end of its own is a word of the UTF-16.
             0x09 | 0x0a | 0x0d | 0x20 => {}
             _ if unit == 0xfeff || bytes.contains(&0) => {
@@ -84,8 +83,8 @@ impl Transcoder {
         let cut_character = stretch.iter().take(3).take_while(|&&byte| byte >> 6 == 0b10).count();
         stretch.ends_with(b"\n")
             && str::from_utf8(&stretch[cut_character..]).is_ok_and(|text| {
-                text.chars().all(|c| !c.is_control() || "\t\r\n".contains(c))
-                    && text.matches('\n').count() * 3 < text.len()
+                text.chars().all(|c| !c.is_control() || "\t\r\n\x1b".contains(c))
+                    && text.matches('\n').count() * 3 <= text.len()
             })
     }
 
@@ -100,6 +99,7 @@ impl Transcoder {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use encoding_rs::UTF_16BE;
 
     fn wide(text: &str, encoding: &'static Encoding) -> Vec<u8> {
         let order = if encoding == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes };
@@ -117,27 +117,27 @@ mod tests {
 
     #[test]
     fn text_added_in_another_encoding_is_refused_with_its_line() {
-        for (encoding, other) in [(UTF_16LE, UTF_16BE), (UTF_16BE, UTF_16LE)] {
-            let start = wide("\u{feff}one\r\ntwo\r\n", encoding);
-            for added in [
-                "three\n".into(),
-                "odd!\n".into(),
-                format!("{}!\n", "слово ".repeat(20)).into_bytes(),
-                [b"three\n", &start[..]].concat(),
-                [b"three\n", &start[2..]].concat(),
-                [b"odd!\n", &start[2..], b"\n"].concat(),
-                wide("\u{feff}three", other),
-                wide("three\n", other),
-            ] {
-                assert_eq!(read(&[&start[..], &added].concat(), encoding), Err(3), "{added:?}");
-            }
+        let start = wide("\u{feff}one\r\ntwo\r\n", UTF_16LE);
+        for added in [
+            "three\n".into(),
+            "odd!\n".into(),
+            "10\n11\n".into(),
+            b"caf\xe9\r\nno end".into(),
+            format!("{}!\n", "слово ".repeat(20)).into_bytes(),
+            [b"three\n", &start[..]].concat(),
+            [b"three\n", &start[2..]].concat(),
+            [b"odd!\n", &start[2..], b"\n"].concat(),
+            wide("\u{feff}three", UTF_16BE),
+            wide("three\n", UTF_16BE),
+        ] {
+            assert_eq!(read(&[&start[..], &added].concat(), UTF_16LE), Err(3), "{added:?}");
         }
     }
 
     #[test]
     fn scripts_whose_bytes_look_like_lines_are_read() {
         for encoding in [UTF_16LE, UTF_16BE] {
-            let text = "晚上\n晚上 好 😀\nਮੇਰਾ, ਤੇ\nગુજરાતી, ਮੇਰਾ";
+            let text = "晚上\n晚上8点 上, 😀\nਮੇਰਾ, ਤੇ\nગુજરાતી, ਮੇਰਾ";
             assert_eq!(read(&wide(text, encoding), encoding).as_deref(), Ok(text));
         }
     }
