@@ -10,13 +10,12 @@ fn peak_megabytes(place: &Place) -> f64 {
     place.read("peak").trim().parse::<f64>().unwrap() * 1024.0 / 1e6
 }
 
-/// Peak memory against 1.3 times what the nodes must hold, plus 100 MB. That is the values that
-/// they map, and the rest of each one's own function.
+/// Peak memory against 1.3 times what the nodes must hold, plus 100 MB. With r1 = 1, that is each
+/// value once, in a public batch, and the rest of each node's own function.
 fn report_memory(what: &str, place: &Place, peak: f64) {
     let run = [serde_json::from_str(&place.read("out/report.json")).unwrap()];
-    let (r, functions) = (total(&run, "/measured/computation_load"), total(&run, "/functions"));
-    let held =
-        total(&run, "/measured/value_bytes") / 1e6 * (r + (total(&run, "/nodes") - r) / functions);
+    let copies = 1.0 + (total(&run, "/nodes") - 1.0) / total(&run, "/functions");
+    let held = total(&run, "/measured/value_bytes") / 1e6 * copies;
     report(
         &format!("{what}, peak memory / allowance"),
         (peak, 1.3 * held + 100.0),
