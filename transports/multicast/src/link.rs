@@ -9,7 +9,7 @@ use pcdc_quic::{QuicLink, name_nodes};
 use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, sleep_until, timeout};
@@ -112,7 +112,7 @@ impl MulticastLink {
         let datagram =
             self.cipher.seal(PieceId { sender: self.node, frame, piece }, receivers, bytes);
         let due = self.shared.state().book(datagram.len());
-        if due > Instant::now() {
+        if let Some(due) = due {
             sleep_until(due.into()).await;
         }
         // A datagram that cannot be sent is one more to repair.

@@ -6,12 +6,14 @@ use std::time::{Duration, Instant};
 const HEADROOM: f64 = 0.985;
 /// Ethernet, IPv4 and UDP.
 const PACKET_OVERHEAD: usize = 42;
-/// Time lost to a late wake-up is made good, up to this much.
-const CATCH_UP: Duration = Duration::from_millis(3);
+/// Time lost to a late wake-up is made good, by bursts that together fit a switch's queue.
+const QUEUE_BYTES: f64 = 256e3;
+const CATCH_UP_SECONDS: (f64, f64) = (0.003, 0.02);
 const SLOWEST: f64 = 1.0 / 64.0;
 
 pub struct Pacer {
     bytes_per_second: f64,
+    catch_up: Duration,
     /// The share of the stated rate that the path has shown that it can carry.
     scale: f64,
     free_at: Instant,
@@ -21,15 +23,19 @@ pub struct Pacer {
 
 impl Pacer {
     pub fn new(bytes_per_second: f64) -> Self {
-        Self { bytes_per_second, scale: 1.0, free_at: Instant::now(), slowed_at_frame: 0 }
+        let (least, most) = CATCH_UP_SECONDS;
+        let catch_up = Duration::from_secs_f64((QUEUE_BYTES / bytes_per_second).clamp(least, most));
+        Self { bytes_per_second, catch_up, scale: 1.0, free_at: Instant::now(), slowed_at_frame: 0 }
     }
 
-    /// Books `bytes` on a link that `senders` share, and says when they may go.
-    pub fn book(&mut self, bytes: usize, senders: usize) -> Instant {
-        let start = self.free_at.max(Instant::now().checked_sub(CATCH_UP).unwrap_or(self.free_at));
+    /// Books `bytes` on a link that `senders` share, and says when they may go, unless now.
+    pub fn book(&mut self, bytes: usize, senders: usize) -> Option<Instant> {
+        let start =
+            self.free_at.max(Instant::now().checked_sub(self.catch_up).unwrap_or(self.free_at));
         let share = self.bytes_per_second * HEADROOM * self.scale / senders as f64;
         self.free_at = start + Duration::from_secs_f64((bytes + PACKET_OVERHEAD) as f64 / share);
-        start
+        // A few may go early: sent together, they save both ends most of their wake-ups.
+        (start > Instant::now() + self.catch_up / 4).then_some(start)
     }
 
     /// A receiver missed some of a frame's pieces. A few is noise and all is a blocked path, which

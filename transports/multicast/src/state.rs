@@ -115,8 +115,8 @@ impl State {
         Some(Ok(frame))
     }
 
-    /// When `bytes` more may go out. A node that has ended leaves its share to the rest.
-    pub fn book(&mut self, bytes: usize) -> Instant {
+    /// When `bytes` more may go out, unless now. A node that has ended leaves its share to the rest.
+    pub fn book(&mut self, bytes: usize) -> Option<Instant> {
         self.pacer.book(bytes, 1 + self.peers.values().filter(|peer| !peer.has_ended).count())
     }
 
