@@ -36,9 +36,9 @@ fn mpirun_starts_the_nodes_over_quic_and_over_mpi() {
     }
     // Rank 2 is stopped, not killed, so that mpirun does not notice before the nodes do.
     place
-        .write("stall", "[ $OMPI_COMM_WORLD_RANK = 2 ] && (sleep 3; kill -STOP $$) &\nexec \"$@\"");
+        .write("stall", "[ $OMPI_COMM_WORLD_RANK = 2 ] && (sleep 6; kill -STOP $$) &\nexec \"$@\"");
     let slow = format!(
-        "--plugin {} --set job.kind=copy --set job.pause=900000 --set run.timeout=2s",
+        "--plugin {} --set job.kind=copy --set job.pause=900000 --set run.timeout=5s",
         plugin("faulty")
     );
     let ended = place.spawn(&format!("{mpirun} sh stall {NODE} {mpi} {slow}")).wait();

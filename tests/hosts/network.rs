@@ -131,7 +131,7 @@ fn a_node_killed_or_cut_off_in_the_shuffle_is_named() {
         (over_quic(&bed), false),
     ] {
         let before = bed.carried();
-        let mut nodes = bed.start(&place, &format!("{transport} --set run.timeout=2s"));
+        let mut nodes = bed.start(&place, &format!("{transport} --set run.timeout=3s"));
         wait_until("symbols flow", || bed.carried() > before + 2e6);
         let victim = nodes.remove(2);
         if is_killed {
@@ -153,11 +153,11 @@ fn a_node_killed_or_cut_off_in_the_shuffle_is_named() {
 fn a_peer_whose_data_is_held_up_is_not_taken_for_lost() {
     let bed = Testbed::new(4, "20mbit");
     let (place, expected) = prepared(&bed, 200_000, "20mbit");
-    let nodes = bed.start(&place, &format!("{} --set run.timeout=2s", over_quic(&bed)));
+    let nodes = bed.start(&place, &format!("{} --set run.timeout=3s", over_quic(&bed)));
     wait_until("symbols flow", || bed.carried() > 1e6);
     // As a full queue does, but for longer than the timeout.
     bed.drop_incoming(2, "meta length > 500");
-    std::thread::sleep(Duration::from_secs(3));
+    std::thread::sleep(Duration::from_secs(4));
     bed.restore(2);
     nodes.into_iter().for_each(|node| _ = node.wait().ok());
     assert_eq!(place.results(4), expected);

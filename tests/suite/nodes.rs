@@ -143,7 +143,7 @@ fn a_lost_node_is_named_and_a_second_try_works() {
     let place = cluster(
         3,
         "{ kind = 'copy', input = 'in' }",
-        &format!("{RENDEZVOUS}run.timeout = '2s'\nplugins = ['{}']", plugin("faulty")),
+        &format!("{RENDEZVOUS}run.timeout = '3s'\nplugins = ['{}']", plugin("faulty")),
     );
     [start(&place, 1, ""), start(&place, 3, "")]
         .into_iter()
@@ -158,7 +158,9 @@ fn a_lost_node_is_named_and_a_second_try_works() {
     assert_eq!(place.list("out"), [""; 0]);
 
     // A map that takes longer than the timeout is no failure.
-    run_all(&place, 3, "--set job.pause=1100").into_iter().for_each(|node| _ = node.ok());
+    run_all(&place, 3, "--set scheme.r2=0 --set job.pause=4000")
+        .into_iter()
+        .for_each(|node| _ = node.ok());
     assert_eq!(place.results(3), [(); 3].map(|()| corpus(500)));
 }
 
