@@ -16,8 +16,14 @@ pub struct Keys {
     pub certificates: Arc<[CertificateDer<'static>]>,
 }
 
+/// P-256, as a run has K·(K − 1) handshakes, and ring is many times slower on the default, P-384.
 fn key_pair(node: NodeId) -> Result<rcgen::CertifiedKey<rcgen::KeyPair>> {
-    rcgen::generate_simple_self_signed([format!("node-{node}")]).map_err(Error::failed)
+    let signing_key =
+        rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(Error::failed)?;
+    let cert = rcgen::CertificateParams::new([format!("node-{node}")])
+        .and_then(|parameters| parameters.self_signed(&signing_key))
+        .map_err(Error::failed)?;
+    Ok(rcgen::CertifiedKey { cert, signing_key })
 }
 
 fn file(folder: &Path, node: NodeId, extension: &str) -> PathBuf {

@@ -19,7 +19,9 @@ const ALPN: &[u8] = b"pcdc/1";
 // rustls deprecates ring for its lack of a post-quantum key exchange, but it builds anywhere.
 #[allow(deprecated)]
 pub fn provider() -> Arc<CryptoProvider> {
-    Arc::new(crypto::ring::default_provider())
+    // Its first choice, P-384, would take most of a large run's set-up.
+    let kx_groups = vec![crypto::ring::kx_group::X25519];
+    Arc::new(CryptoProvider { kx_groups, ..crypto::ring::default_provider() })
 }
 
 /// Accepts any member.
