@@ -14,7 +14,6 @@ use crate::{Manifest, Registry, Report};
 use pcdc_builtin::text::Document;
 use pcdc_core::{Error, FunctionId, NodeId, Result, limits};
 use serde_json::{Value, json};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
@@ -122,11 +121,8 @@ fn read_task(id: NodeId, arguments: &Arguments, assembly: &Assembly) -> Result<F
         return Err(Error::invalid(format!("{} is empty", path.display()))
             .fix("write the task in it: a number or a name"));
     }
-    if path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o004 != 0) {
-        terminal::warn(&format!(
-            "others may be able to read {}; `chmod 600` keeps them out",
-            path.display()
-        ));
+    if let Some(warning) = pcdc_quic::exposure(&path) {
+        terminal::warn(&warning);
     }
     // Quotes make a name of what would be a number.
     let name = text.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(text);

@@ -105,7 +105,7 @@ fn audit_finds_no_leak_in_private_schemes_and_the_whole_task_in_public_ones() {
     );
 }
 
-fn rows(place: &Place, name: &str) -> Vec<BTreeMap<String, String>> {
+pub fn rows(place: &Place, name: &str) -> Vec<BTreeMap<String, String>> {
     csv::Reader::from_path(place.path(name))
         .map(|reader| reader.into_deserialize().map(Result::unwrap).collect())
         .unwrap_or_default()

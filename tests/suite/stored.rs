@@ -1,6 +1,7 @@
 //! What users stored with the first release still opens. Never update `tests/data/release-1`.
 
 use crate::common::*;
+use crate::experiments::rows;
 
 fn stored() -> Place {
     let place = Place::new();
@@ -11,13 +12,9 @@ fn stored() -> Place {
 #[test]
 fn a_stored_sweep_is_whole_and_nothing_is_done_again() {
     let place = stored();
-    let table = |place: &Place| -> Vec<std::collections::BTreeMap<String, String>> {
-        let reader = csv::Reader::from_path(place.path("sweep/results.csv")).unwrap();
-        reader.into_deserialize().map(Result::unwrap).collect()
-    };
-    let before = table(&place);
+    let before = rows(&place, "sweep/results.csv");
     assert!(place.sh("pcdc sweep pcdc.toml").ok().stdout.contains("0 new, 2 done earlier"));
-    let after = table(&place);
+    let after = rows(&place, "sweep/results.csv");
     assert_eq!((before.len(), after.len()), (2, 2));
     for (old, new) in before.iter().zip(after) {
         assert!(old.iter().all(|(field, value)| new[field] == *value), "{old:?} {new:?}");

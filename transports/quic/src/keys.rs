@@ -26,7 +26,7 @@ fn key_pair(node: NodeId) -> Result<rcgen::CertifiedKey<rcgen::KeyPair>> {
     Ok(rcgen::CertifiedKey { cert, signing_key })
 }
 
-fn file(folder: &Path, node: NodeId, extension: &str) -> PathBuf {
+pub fn file(folder: &Path, node: NodeId, extension: &str) -> PathBuf {
     folder.join(format!("node-{node}.{extension}"))
 }
 
@@ -81,10 +81,10 @@ impl Keys {
     }
 }
 
-/// A warning, if the node's key file is open to everyone.
-pub fn exposure(folder: &Path, node: NodeId) -> Option<String> {
-    let path = file(folder, node, "key");
-    (path.metadata().ok()?.permissions().mode() & 0o004 != 0).then(|| {
+/// A warning, if a file with a secret is open to everyone.
+pub fn exposure(path: &Path) -> Option<String> {
+    let metadata = path.metadata().ok()?;
+    (metadata.is_file() && metadata.permissions().mode() & 0o004 != 0).then(|| {
         format!("others may be able to read {}; `chmod 600` keeps them out", path.display())
     })
 }

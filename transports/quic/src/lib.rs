@@ -13,7 +13,7 @@ mod tests;
 mod tls;
 mod watchdog;
 
-pub use keys::keygen;
+pub use keys::{exposure, keygen};
 pub use link::QuicLink;
 
 use directory::Directory;
@@ -78,7 +78,7 @@ impl Quic {
         let socket = directory.bind(node).await?;
         let listing = directory.publish(node, socket.local_addr()?)?;
         let mut link = mesh::connect(socket, &keys, directory, listing.token(), session).await?;
-        link.warning = keys::exposure(folder, node);
+        link.warning = exposure(&keys::file(folder, node, "key"));
         Ok(link)
     }
 }
