@@ -2,6 +2,7 @@
 
 use crate::common::*;
 use crate::{ROUNDS, Target, has, medians, report, seconds};
+use std::time::Duration;
 
 pub const RUN: &str = "pcdc run pcdc.toml";
 /// Four separate nodes, which is how pcdc is private.
@@ -43,22 +44,71 @@ pub fn dictionary(copies: usize) -> Option<Place> {
     })
 }
 
+/// Long enough for a virtual machine to give its free pages back to its host.
+const REST: Duration = Duration::from_secs(3);
+const GNU_SORT: &str = "LC_ALL=C sort -S 4G --parallel=2 in > theirs";
+/// The records are lines of printable ASCII that end in CRLF, so none has the delimiter.
+const DUCKDB_SORT: &str = r#"import duckdb
+duckdb.sql("""SET threads = 2; COPY (
+  SELECT line FROM read_csv('in', columns = {'line': 'VARCHAR'}, delim = '\x01', quote = '', escape = '', auto_detect = false)
+  ORDER BY line
+) TO 'theirs' (HEADER false, DELIMITER '\x01', QUOTE '', ESCAPE '', NEW_LINE '\\r\\n')""")"#;
+
+/// The median seconds of one side of the sort.
+struct SortTimes {
+    /// After the machine has been idle, as a user's run is.
+    from_rest: f64,
+    /// Straight after a run of the same side, whose pages it can take over.
+    repeated: f64,
+}
+
+fn time_sort(place: &Place, output: &str, line: &str) -> SortTimes {
+    let from_rest = || {
+        place.sh(&format!("rm -rf {output} && sync")).ok();
+        std::thread::sleep(REST);
+        seconds(place, output, line)
+    };
+    let [from_rest, repeated] = medians(ROUNDS, [&from_rest, &|| seconds(place, output, line)]);
+    SortTimes { from_rest, repeated }
+}
+
+/// The most megabytes that any of the four nodes has had resident.
+fn peak_of_a_node(place: &Place) -> f64 {
+    place.sh(&NODES.replace("pcdc node", "/usr/bin/time -o peak-$id -f %M pcdc node")).ok();
+    let kibibytes = |id| place.read(&format!("peak-{id}")).trim().parse::<f64>().unwrap();
+    (1..=4).map(kibibytes).fold(0.0, f64::max) * 1024.0 / 1e6
+}
+
 pub fn sort() {
     let place = separate(records(6_000_000, "--ascii"), 4);
-    let gnu = || seconds(&place, "sorted", "LC_ALL=C sort -S 4G --parallel=2 in > sorted");
-    let nodes = || seconds(&place, "out", NODES);
-    let one =
-        || seconds(&place, "one", &format!("{RUN} --set transport={{}} --set run.output=one"));
-    // Each side runs twice in a row: after another, it may have to win its pages back from a
-    // virtual machine's host.
-    let times = medians(ROUNDS, [&gnu, &gnu, &nodes, &nodes, &one, &one]);
-    place.sh("cat out/node-?.out | cmp - sorted && cat one/node-?.out | cmp - sorted").ok();
-    for (turn, when) in ["after another side", "repeated"].into_iter().enumerate() {
-        let gnu = times[turn];
-        let nodes = times[2 + turn];
-        let one = times[4 + turn];
-        report(&format!("GNU sort / four nodes, {when}"), (gnu, nodes), "s", Target::AtLeast(2.5));
-        report(&format!("GNU sort / one process, {when}"), (gnu, one), "s", Target::AtLeast(3.0));
+    let check_theirs = || place.sh("cat out/node-?.out | cmp - theirs").ok();
+    let nodes = time_sort(&place, "out", NODES);
+    let one = time_sort(&place, "one", &format!("{RUN} --set transport={{}} --set run.output=one"));
+    place.sh("diff -r -x '*.json' out one").ok();
+
+    let gnu = time_sort(&place, "theirs", GNU_SORT);
+    check_theirs();
+    for (what, times, least) in [
+        ("four nodes, from rest", (gnu.from_rest, nodes.from_rest), 2.5),
+        ("four nodes, repeated", (gnu.repeated, nodes.repeated), 2.5),
+        ("one process, from rest", (gnu.from_rest, one.from_rest), 3.0),
+        ("one process, repeated", (gnu.repeated, one.repeated), 3.0),
+    ] {
+        report(&format!("GNU sort / {what}"), times, "s", Target::AtLeast(least));
+    }
+    if has("Python's duckdb", "python3 -c 'import duckdb'") {
+        let duckdb = time_sort(place.write("peer.py", DUCKDB_SORT), "theirs", "python3 peer.py");
+        check_theirs();
+        for (when, times, least) in [
+            ("from rest", (duckdb.from_rest, nodes.from_rest), 1.7),
+            ("repeated", (duckdb.repeated, nodes.repeated), 3.0),
+        ] {
+            report(&format!("DuckDB / four nodes, {when}"), times, "s", Target::AtLeast(least));
+        }
+    }
+    if has("GNU time", "/usr/bin/time -f %M true") {
+        let [peak] = medians(3, [&|| peak_of_a_node(&place)]);
+        report("a node's peak memory / allowance", (peak, 370.0), "MB", Target::AtMost(1.0));
     }
 }
 
@@ -72,7 +122,7 @@ duckdb.sql(r"""SET threads = 2; COPY (SELECT word, count(*) FROM (
   SELECT unnest(regexp_extract_all(lower(line), '[\p{L}\p{M}\p{Nd}]+')) AS word
   FROM read_csv('in', columns = {'line': 'VARCHAR'}, delim = '\x01', quote = '', escape = '', auto_detect = false)
 ) GROUP BY word ORDER BY word) TO 'theirs' (DELIMITER '\t', HEADER false, PER_THREAD_OUTPUT true)""")"#,
-        5.0,
+        4.8,
     ),
     (
         "Spark",

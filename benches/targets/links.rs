@@ -67,13 +67,15 @@ impl Sort {
 
 pub fn switched() {
     let Some(sort) = Sort::new(8) else { return };
-    for (name, arguments) in [("Construction 2", ""), ("`pir`", PIR), ("uncoded", UNCODED)] {
+    for (name, arguments, least) in
+        [("Construction 2", "", 0.9), ("`pir`", PIR, 0.88), ("uncoded", UNCODED, 0.85)]
+    {
         let [rate] = medians(3, [&|| sort.rate(arguments)]);
         report(
             &format!("{name}: symbols / link"),
             (rate, MBIT_PER_SECOND),
             "Mbit/s",
-            Target::AtLeast(0.85),
+            Target::AtLeast(least),
         );
         let (seconds, overhead) = sort.last.get();
         println!(
@@ -103,14 +105,15 @@ pub fn encrypted_against_construction2() {
         seconds
     };
     let [perfect, encrypted] = medians(3, [&|| seconds(""), &|| seconds(ENCRYPTED)]);
-    report("Construction 2 / `encrypted`, Q = 64", (perfect, encrypted), "s", Target::AtLeast(2.0));
+    report("Construction 2 / `encrypted`, Q = 64", (perfect, encrypted), "s", Target::AtLeast(3.0));
 }
 
 pub fn with_loss_or_delay() {
     // At the highest loss, NewReno would take minutes.
     let all = &CONTROLLERS[..];
     let quick = &["cubic", "bbr"][..];
-    for (percent, least, others) in [(0, 0.85, all), (1, 0.7, all), (5, 0.7, all), (20, 0.2, quick)]
+    for (percent, least, others) in
+        [(0, 0.85, all), (1, 0.8, all), (5, 0.75, all), (20, 0.2, quick)]
     {
         let Some(sort) = Sort::new(8) else { return };
         let rule = format!("meta l4proto udp numgen random mod 100 < {percent}");

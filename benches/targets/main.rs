@@ -1,6 +1,7 @@
 //! pcdc's speed and memory targets, each as a ratio of runs side by side: `cargo bench [-- CASE…]`.
 //!
 //! A case whose peer, data or rights are missing says so and is skipped. Outputs are checked.
+//! The benchmark exits with status 1 if it misses a target.
 
 #[path = "../../tests/common/mod.rs"]
 mod common;
@@ -17,6 +18,8 @@ mod share;
 mod streaming;
 
 use common::Place;
+use std::process::ExitCode;
+use std::sync::Mutex;
 use std::time::Instant;
 
 #[global_allocator]
@@ -24,8 +27,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const ROUNDS: usize = 5;
 
-fn main() {
-    let cases: [(&str, fn()); 17] = [
+/// The line that was printed for each missed target.
+static MISSES: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+fn main() -> ExitCode {
+    let cases: &[(&str, fn())] = &[
         ("sort", jobs::sort),
         ("wordcount", jobs::wordcount),
         ("plugin", jobs::plugin),
@@ -46,13 +52,24 @@ fn main() {
     ];
     let chosen: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    for (name, case) in cases
-        .into_iter()
-        .filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|choice| choice == name))
-    {
-        println!("{name}");
-        case();
+    let names: Vec<&str> = cases.iter().map(|&(name, _)| name).collect();
+    if let Some(unknown) = chosen.iter().find(|choice| !names.contains(&choice.as_str())) {
+        eprintln!("there is no case `{unknown}`; the cases are {}", names.join(", "));
+        return ExitCode::from(2);
     }
+    let mut misses = Vec::new();
+    for (name, case) in cases {
+        if chosen.is_empty() || chosen.iter().any(|choice| choice == name) {
+            println!("{name}");
+            case();
+            misses.extend(MISSES.lock().unwrap().drain(..).map(|line| format!("{name}: {line}")));
+        }
+    }
+    if misses.is_empty() {
+        return ExitCode::SUCCESS;
+    }
+    eprintln!("missed targets:\n  {}", misses.join("\n  "));
+    ExitCode::FAILURE
 }
 
 /// Runs the sides in turn, `rounds` times over, and gives each one's median.
@@ -78,16 +95,21 @@ enum Target {
     AtMost(f64),
 }
 
+/// Prints a ratio beside its target. A miss makes the benchmark fail.
 fn report(what: &str, (numerator, denominator): (f64, f64), unit: &str, target: Target) {
     let ratio = numerator / denominator;
     let (is_met, target) = match target {
         Target::AtLeast(least) => (ratio >= least, format!("≥ {least}")),
         Target::AtMost(most) => (ratio <= most, format!("≤ {most}")),
     };
-    println!(
-        "  {what}: {numerator:.3} / {denominator:.3} {unit} = {ratio:.3} (target {target}: {})",
-        if is_met { "met" } else { "MISSED" }
+    let verdict = if is_met { "met" } else { "MISSED" };
+    let line = format!(
+        "{what}: {numerator:.3} / {denominator:.3} {unit} = {ratio:.3} (target {target}: {verdict})"
     );
+    println!("  {line}");
+    if !is_met {
+        MISSES.lock().unwrap().push(line);
+    }
 }
 
 /// Whether `probe` succeeds; if not, says what the case needs.

@@ -66,7 +66,7 @@ fn check(place: &Place) {
 
 fn report_peak(peak: &Cell<f64>) {
     let what = "a node's anonymous memory / its limit";
-    report(what, (peak.take(), 100.0), "MB", Target::AtMost(1.6));
+    report(what, (peak.take(), 100.0), "MB", Target::AtMost(1.3));
 }
 
 pub fn within_a_limit() {
@@ -78,7 +78,7 @@ pub fn within_a_limit() {
     let [free, limited] =
         medians(3, [&|| sort(&place, "", &Cell::default()), &|| sort(&place, LIMIT, &peak)]);
     check(&place);
-    report("2 GB, with 100 MB / with no limit", (limited, free), "s", Target::AtMost(2.0));
+    report("2 GB, with 100 MB / with no limit", (limited, free), "s", Target::AtMost(1.6));
     report_peak(&peak);
     if !has("16 GB of disk", &format!("test {times} -ge 2")) {
         return;

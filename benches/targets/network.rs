@@ -79,7 +79,7 @@ pub fn quic() {
 }
 
 pub fn many_nodes() {
-    for nodes in [64, 128] {
+    for (nodes, most) in [(64, 0.3), (128, 1.0)] {
         let place = Place::with(manifest(nodes, 4, CONSTRUCTION2, SYNTHETIC));
         place.run("");
         let expected = place.results(nodes);
@@ -87,7 +87,7 @@ pub fn many_nodes() {
         let [whole] = medians(3, [&|| seconds(&place, "out", line)]);
         assert_eq!(place.results(nodes), expected);
         let what = format!("a run of {nodes} separate nodes / the default timeout");
-        report(&what, (whole, 30.0), "s", Target::AtMost(1.0));
+        report(&what, (whole, 30.0), "s", Target::AtMost(most));
     }
 }
 
@@ -119,7 +119,7 @@ pub fn multicast() {
             .fold(0.0, f64::max);
         total(&reports, "/measured/payload_bytes") * 8.0 / 1e6 / slowest
     };
-    report("payload / link", (medians(3, [&rate])[0], 100.0), "Mbit/s", Target::AtLeast(0.85));
+    report("payload / link", (medians(3, [&rate])[0], 100.0), "Mbit/s", Target::AtLeast(0.9));
 }
 
 pub fn sort_on_hosts() {
