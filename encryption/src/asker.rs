@@ -1,6 +1,7 @@
 //! The side that has the secret: it makes a query, and decrypts the answers.
 
 use crate::BLOCK_CIPHERTEXTS;
+use crate::arithmetic::{self, Polynomial};
 use crate::lattice::{self, DEGREE};
 use crate::packing::{pack, unframe, unpack};
 use fhe::bfv::{BfvParameters, Ciphertext, Encoding, Plaintext, SecretKey};
@@ -64,7 +65,7 @@ impl Asker {
     }
 
     /// The value in an `answer`, or `None` if the answer or the query that it answers was damaged.
-    /// That outcome is as secret as the task.
+    /// That outcome is as secret as the task. It uses all cores.
     pub fn decrypt(&self, answer: &[u8]) -> Option<Bytes> {
         let ciphertext_bytes = self.setting.answer_ciphertext_bytes();
         if !answer.len().is_multiple_of(ciphertext_bytes) {
@@ -87,15 +88,20 @@ impl Asker {
         for bits in self.setting.answer_bits() {
             let (bytes, rest) = ciphertext.split_at(DEGREE * bits / 8);
             ciphertext = rest;
-            let mut coefficients = vec![0; DEGREE];
-            unpack(bytes, bits, &mut coefficients);
-            for coefficient in &mut coefficients {
+            let mut polynomial = Polynomial::ZERO;
+            unpack(bytes, bits, &mut polynomial.0);
+            for coefficient in &mut polynomial.0 {
                 *coefficient = lattice::restore_low_bits(*coefficient, bits);
             }
-            let mut polynomial =
-                Poly::try_convert_from(coefficients, context, false, Representation::PowerBasis)?;
-            polynomial.change_representation(Representation::Ntt);
-            polynomials.push(polynomial);
+            // The ciphertext is no secret, since the holder made it. Only `fhe` sees the key.
+            arithmetic::fastest().forward(&mut polynomial);
+            let transformed = polynomial.0.to_vec();
+            polynomials.push(Poly::try_convert_from(
+                transformed,
+                context,
+                false,
+                Representation::Ntt,
+            )?);
         }
         let decrypted = self.key.try_decrypt(&Ciphertext::new(polynomials, &self.parameters)?)?;
         let coefficients = Vec::<u64>::try_decode(&decrypted, Encoding::poly())?;

@@ -1,43 +1,37 @@
 //! The side that has the data: it answers queries, and learns nothing from them.
 //!
-//! Polynomials are multiplied after a number-theoretic transform (NTT), in which form a product is
-//! taken coefficient by coefficient. Nothing here is random, so every holder of a batch gives the
-//! same bytes, as the XOR coding needs.
+//! It works on one group of functions at a time, in the tiles that `arithmetic` describes. Nothing
+//! here is random, so every holder of a batch gives the same bytes, as the XOR coding needs.
 
 use crate::BLOCK_CIPHERTEXTS;
-use crate::lattice::{self, DEGREE, MODULUS};
+use crate::arithmetic::{self, Arithmetic, GROUP_FUNCTIONS, Polynomial, Sum};
+use crate::arithmetic::{STRIPS, TILED_CIPHERTEXT_BYTES, TILED_PLAINTEXT_BYTES, Tiles};
+use crate::lattice::{self, DEGREE};
 use crate::packing::{FramedValue, pack, unpack};
 use fhe::bfv::{BfvParameters, Ciphertext};
-use fhe_math::ntt::NttOperator;
 use fhe_math::rq::Representation;
-use fhe_math::zq::Modulus;
 use fhe_traits::DeserializeParametrized;
 use pcdc_core::scheme::Encryption;
 use pcdc_core::{Bytes, FunctionId, Result};
 use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::Arc;
 
-/// A ciphertext has two polynomials, and a parsed coefficient has 8 bytes.
-const PARSED_CIPHERTEXT_BYTES: usize = 2 * DEGREE * 8;
+/// Queries are too large for the CPU's cache, and fetching them takes longer than multiplying by
+/// them. So each part of a query that is fetched serves a *run* of up to this many plaintexts.
+const RUN_PLAINTEXTS: usize = 4;
+/// The size of such a part. It fits in the cache together with the same strips of a run.
+const PART_STRIPS: usize = 64;
 
-/// A query in the form in which a holder multiplies by it: the blocks that
+/// A query in the form in which a holder multiplies by it: the tiles that
 /// [`Holder::parse_block`] gave, in order.
 pub struct ParsedQuery(pub Vec<Bytes>);
 
-impl ParsedQuery {
-    /// The coefficients of one function's ciphertext.
-    fn ciphertext(&self, function: usize) -> &[[u8; 8]] {
-        let block = &self.0[function / BLOCK_CIPHERTEXTS];
-        let start = function % BLOCK_CIPHERTEXTS * PARSED_CIPHERTEXT_BYTES;
-        block[start..start + PARSED_CIPHERTEXT_BYTES].as_chunks().0
-    }
-}
-
 /// Q values as transformed plaintexts, for a holder that answers many queries about them. They take
-/// about 3.4 times the values' bytes.
+/// about 3 times the values' bytes.
 pub struct EncodedValues {
-    /// Block i has plaintext number i of each function.
-    blocks: Vec<Bytes>,
+    /// For each group, its tiles. Tile i has plaintext number i of each function of the group.
+    groups: Vec<Vec<Bytes>>,
 }
 
 /// Parses queries and answers them.
@@ -45,21 +39,14 @@ pub struct EncodedValues {
 pub struct Holder {
     setting: Encryption,
     parameters: Arc<BfvParameters>,
-    modulus: Modulus,
-    transform: Arc<NttOperator>,
+    pub(crate) arithmetic: &'static dyn Arithmetic,
 }
 
 impl Holder {
     /// A holder of values for this setting.
     pub fn new(setting: Encryption) -> Self {
-        let modulus = Modulus::new(MODULUS).expect("the modulus is valid");
-        let transform = NttOperator::new(&modulus, DEGREE).expect("the modulus has an NTT");
-        Self {
-            setting,
-            parameters: lattice::parameters(setting),
-            modulus,
-            transform: transform.into(),
-        }
+        let parameters = lattice::parameters(setting);
+        Self { setting, parameters, arithmetic: arithmetic::fastest() }
     }
 
     /// How many blocks a query has.
@@ -75,154 +62,163 @@ impl Holder {
         if block.len() != count * Encryption::QUERY_CIPHERTEXT_BYTES {
             return None;
         }
-        let mut parsed = Vec::with_capacity(count * PARSED_CIPHERTEXT_BYTES);
-        for bytes in block.chunks(Encryption::QUERY_CIPHERTEXT_BYTES) {
+        let mut tile = vec![0; count * TILED_CIPHERTEXT_BYTES];
+        for (place, bytes) in block.chunks(Encryption::QUERY_CIPHERTEXT_BYTES).enumerate() {
             let ciphertext = Ciphertext::from_bytes(bytes, &self.parameters).ok()?;
             if ciphertext.len() != 2 {
                 return None;
             }
-            for polynomial in ciphertext.iter() {
-                let coefficients = polynomial.coefficients();
-                let is_transformed = *polynomial.representation() == Representation::Ntt;
-                if !is_transformed || coefficients.len() != DEGREE {
+            for (half, polynomial) in ciphertext.iter().enumerate() {
+                if *polynomial.representation() != Representation::Ntt {
                     return None;
                 }
-                parsed.extend(coefficients.iter().flat_map(|number| number.to_le_bytes()));
+                let coefficients = polynomial.coefficients().to_slice()?.try_into().ok()?;
+                arithmetic::put_ciphertext_polynomial(&mut tile, 2 * place + half, coefficients);
             }
         }
-        Some(parsed.into())
+        Some(tile.into())
     }
 
     /// The answer to each of `queries` about one batch, whose Q `values` these are. It uses all
     /// cores. The answers' size and the time depend on the values alone.
     pub fn answer(&self, values: &[Bytes], queries: &[&ParsedQuery]) -> Vec<Bytes> {
-        let framed = frame_all(values);
-        let longest = values.iter().map(Bytes::len).max().unwrap_or(0);
-        let mut answers = vec![vec![0; self.setting.answer_bytes(longest)]; queries.len()];
+        let framed = frame(0, values);
+        self.answer_with(self.plaintexts_of_longest(&framed), queries, |group, indices| {
+            let values = framed.chunks(GROUP_FUNCTIONS).nth(group).unwrap_or_default();
+            let indices = indices.start..indices.end.min(self.plaintexts_of_longest(values));
+            indices.map(|index| self.encode_tile(values, index)).collect()
+        })
+    }
 
-        // For each plaintext of the longest value, its place in each answer.
+    /// Does the part of [`Holder::answer`] that is the same for all queries, on all cores. It takes
+    /// the `values` a group at a time, and frees each group when that is encoded. `keep` gets each
+    /// tile as soon as it is made, and may move it out of memory.
+    pub fn encode(
+        &self,
+        mut values: impl Iterator<Item = Result<Bytes>>,
+        keep: impl Fn(&mut Bytes) -> Result<()> + Sync,
+    ) -> Result<EncodedValues> {
+        let mut groups = Vec::new();
+        for first in (0..self.setting.functions).step_by(GROUP_FUNCTIONS) {
+            let group: Vec<Bytes> = values.by_ref().take(GROUP_FUNCTIONS).collect::<Result<_>>()?;
+            let framed = frame(first, &group);
+            let tiles = (0..self.plaintexts_of_longest(&framed)).into_par_iter().map(|index| {
+                let mut tile = self.encode_tile(&framed, index);
+                keep(&mut tile)?;
+                Ok(tile)
+            });
+            groups.push(tiles.collect::<Result<_>>()?);
+        }
+        Ok(EncodedValues { groups })
+    }
+
+    /// What [`Holder::answer`] gives for the values that were encoded.
+    pub fn answer_encoded(&self, values: &EncodedValues, query: &ParsedQuery) -> Bytes {
+        let plaintexts = values.groups.iter().map(Vec::len).max().unwrap_or(0);
+        let tiles_of = |group: usize, indices: Range<usize>| {
+            indices.map_while(|index| values.groups[group].get(index).cloned()).collect()
+        };
+        self.answer_with(plaintexts, &[query], tiles_of).remove(0)
+    }
+
+    /// The answers about values of which the longest has this many `plaintexts`. `tiles_of` gives a
+    /// group's tiles at a range of indices, as far as that group's longest value reaches.
+    fn answer_with(
+        &self,
+        plaintexts: usize,
+        queries: &[&ParsedQuery],
+        tiles_of: impl Fn(usize, Range<usize>) -> Vec<Bytes> + Sync,
+    ) -> Vec<Bytes> {
+        let ciphertext_bytes = self.setting.answer_ciphertext_bytes();
+        let mut answers = vec![vec![0; plaintexts * ciphertext_bytes]; queries.len()];
+
+        // For each plaintext, its place in each answer.
         let mut places: Vec<Vec<&mut [u8]>> = Vec::new();
+        places.resize_with(plaintexts, Vec::new);
         for answer in &mut answers {
-            let ciphertexts = answer.chunks_mut(self.setting.answer_ciphertext_bytes());
-            places.resize_with(ciphertexts.len(), Vec::new);
-            for (place, ciphertext) in places.iter_mut().zip(ciphertexts) {
+            for (place, ciphertext) in places.iter_mut().zip(answer.chunks_mut(ciphertext_bytes)) {
                 place.push(ciphertext);
             }
         }
-        places.into_par_iter().enumerate().for_each(|(index, places)| {
-            let sums = self.sum_products(&framed, index, queries);
-            for (sum, place) in sums.iter().zip(places) {
+        let run_length = (plaintexts / rayon::current_num_threads()).clamp(1, RUN_PLAINTEXTS);
+        places.par_chunks_mut(run_length).enumerate().for_each(|(run, places)| {
+            let indices = run * run_length..run * run_length + places.len();
+            let mut sums = vec![vec![[Polynomial::ZERO; 2]; queries.len()]; places.len()];
+            for group in 0..self.blocks() {
+                self.add_group(&mut sums, queries, group, &tiles_of(group, indices.clone()));
+            }
+            for (sum, place) in sums.iter_mut().flatten().zip(places.iter_mut().flatten()) {
                 self.write_rounded(sum, place);
             }
         });
         answers.into_iter().map(Bytes::from).collect()
     }
 
-    /// Does the part of [`Holder::answer`] that is the same for all queries. `keep` gets each block
-    /// as soon as it is made, and may move it out of memory.
-    pub fn encode(
+    /// Adds one group's products to the `sums`, which are by plaintext of the `run` and then by query.
+    fn add_group(
         &self,
-        values: &[Bytes],
-        keep: impl Fn(&mut Bytes) -> Result<()> + Sync,
-    ) -> Result<EncodedValues> {
-        let framed = frame_all(values);
-        let longest = framed.iter().map(FramedValue::len).max().unwrap_or(0);
-        let encode_block = |index| {
-            let mut block = Vec::with_capacity(values.len() * DEGREE * 8);
-            let mut plaintext = vec![0; DEGREE];
-            for value in &framed {
-                self.transform_plaintext(value, index, &mut plaintext);
-                block.extend(plaintext.iter().flat_map(|number| number.to_le_bytes()));
-            }
-            let mut block = Bytes::from(block);
-            keep(&mut block)?;
-            Ok(block)
-        };
-        let plaintexts = 0..longest.div_ceil(self.setting.plaintext_bytes());
-        Ok(EncodedValues {
-            blocks: plaintexts.into_par_iter().map(encode_block).collect::<Result<_>>()?,
-        })
-    }
-
-    /// What [`Holder::answer`] gives for the values that were encoded.
-    pub fn answer_encoded(&self, values: &EncodedValues, query: &ParsedQuery) -> Bytes {
-        let ciphertext_bytes = self.setting.answer_ciphertext_bytes();
-        let mut answer = vec![0; values.blocks.len() * ciphertext_bytes];
-        answer.par_chunks_mut(ciphertext_bytes).zip(&values.blocks).for_each(|(place, block)| {
-            let mut sum = vec![0; 2 * DEGREE];
-            for (function, plaintext) in block.as_chunks().0.chunks(DEGREE).enumerate() {
-                let plaintext = plaintext.iter().map(|&bytes| u64::from_le_bytes(bytes));
-                multiply_add(&mut sum, query.ciphertext(function), plaintext);
-            }
-            self.write_rounded(&sum, place);
-        });
-        answer.into()
-    }
-
-    /// Puts plaintext number `index` of `value` into `plaintext`, in NTT form.
-    fn transform_plaintext(&self, value: &FramedValue<'_>, index: usize, plaintext: &mut [u64]) {
-        let mut bytes = vec![0; self.setting.plaintext_bytes()];
-        value.copy_plaintext(index, &mut bytes);
-        unpack(&bytes, self.setting.plaintext_bits, plaintext);
-        self.transform.forward(plaintext);
-    }
-
-    /// For each query, the sum over all functions of that function's ciphertext times plaintext
-    /// number `index` of its value. Each plaintext is transformed once for all queries.
-    ///
-    /// The sums are not reduced: 4,096 products of 54-bit numbers fit in 128 bits.
-    fn sum_products(
-        &self,
-        values: &[FramedValue<'_>],
-        index: usize,
+        sums: &mut [Vec<Sum>],
         queries: &[&ParsedQuery],
-    ) -> Vec<Vec<u128>> {
-        let mut sums = vec![vec![0u128; 2 * DEGREE]; queries.len()];
-        let mut plaintext = vec![0; DEGREE];
-        for (function, value) in values.iter().enumerate() {
-            let is_only_padding = value.len() <= index * self.setting.plaintext_bytes();
+        group: usize,
+        run: &[Bytes],
+    ) {
+        for first in (0..STRIPS).step_by(PART_STRIPS) {
+            for (asker, query) in queries.iter().enumerate() {
+                for (sums, plaintexts) in sums.iter_mut().zip(run) {
+                    let tiles = Tiles { ciphertexts: &query.0[group], plaintexts };
+                    self.arithmetic.multiply_add(
+                        &mut sums[asker],
+                        tiles,
+                        first..first + PART_STRIPS,
+                    );
+                }
+            }
+        }
+    }
+
+    fn plaintexts_of_longest(&self, values: &[FramedValue<'_>]) -> usize {
+        let longest = values.iter().map(FramedValue::len).max().unwrap_or(0);
+        longest.div_ceil(self.setting.plaintext_bytes())
+    }
+
+    /// The tile of plaintext number `index` of each of a group's `values`, in NTT form.
+    fn encode_tile(&self, values: &[FramedValue<'_>], index: usize) -> Bytes {
+        let mut tile = vec![0; values.len() * TILED_PLAINTEXT_BYTES];
+        let mut bytes = vec![0; self.setting.plaintext_bytes()];
+        let mut plaintext = Polynomial::ZERO;
+        for (place, value) in values.iter().enumerate() {
+            let is_only_padding = value.len() <= index * bytes.len();
             if is_only_padding {
                 continue;
             }
-            self.transform_plaintext(value, index, &mut plaintext);
-            for (sum, query) in sums.iter_mut().zip(queries) {
-                multiply_add(sum, query.ciphertext(function), plaintext.iter().copied());
-            }
+            value.copy_plaintext(index, &mut bytes);
+            unpack(&bytes, self.setting.plaintext_bits, &mut plaintext.0);
+            self.arithmetic.forward(&mut plaintext);
+            arithmetic::put_plaintext(&mut tile, place, &plaintext);
         }
-        sums
+        tile.into()
     }
 
     /// Turns one sum into a ciphertext of an answer, without its low bits.
-    fn write_rounded(&self, sum: &[u128], mut ciphertext: &mut [u8]) {
-        for (sum, bits) in sum.chunks(DEGREE).zip(self.setting.answer_bits()) {
-            let mut coefficients: Vec<u64> =
-                sum.iter().map(|&number| self.modulus.reduce_u128(number)).collect();
-            self.transform.backward(&mut coefficients);
-            for coefficient in &mut coefficients {
+    fn write_rounded(&self, sum: &mut Sum, mut ciphertext: &mut [u8]) {
+        for (polynomial, bits) in sum.iter_mut().zip(self.setting.answer_bits()) {
+            self.arithmetic.backward(polynomial);
+            for coefficient in &mut polynomial.0 {
                 *coefficient = lattice::drop_low_bits(*coefficient, bits);
             }
             let (bytes, rest) = ciphertext.split_at_mut(DEGREE * bits / 8);
-            pack(&coefficients, bits, bytes);
+            pack(&polynomial.0, bits, bytes);
             ciphertext = rest;
         }
     }
 }
 
-fn frame_all(values: &[Bytes]) -> Vec<FramedValue<'_>> {
-    let functions = FunctionId::all(values.len());
-    functions.zip(values).map(|(function, value)| FramedValue::new(function, value)).collect()
-}
-
-/// Adds `ciphertext` times `plaintext` to `sum`. The first two have two polynomials each.
-fn multiply_add(
-    sum: &mut [u128],
-    ciphertext: &[[u8; 8]],
-    plaintext: impl Iterator<Item = u64> + Clone,
-) {
-    for (sum, polynomial) in sum.chunks_mut(DEGREE).zip(ciphertext.chunks(DEGREE)) {
-        for ((total, &coefficient), factor) in sum.iter_mut().zip(polynomial).zip(plaintext.clone())
-        {
-            *total += u128::from(u64::from_le_bytes(coefficient)) * u128::from(factor);
-        }
-    }
+/// Frames the `values` of the functions from the index `first` on.
+fn frame(first: usize, values: &[Bytes]) -> Vec<FramedValue<'_>> {
+    let functions = (first..).map(FunctionId::from_index);
+    values
+        .iter()
+        .zip(functions)
+        .map(|(value, function)| FramedValue::new(function, value))
+        .collect()
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 pub const DEGREE: usize = Encryption::DEGREE;
 /// With this degree, `fhe` rates this modulus at 128 bits of security.
 pub const MODULUS: u64 = 0x3f_ffff_ff00_0001;
-const MODULUS_BITS: usize = 54;
+pub const MODULUS_BITS: usize = 54;
 
 /// `fhe`'s parameters for a setting. They hold large tables, so each set is built once.
 pub fn parameters(setting: Encryption) -> Arc<BfvParameters> {

@@ -10,11 +10,13 @@
 //! 3. The [`Asker`] decrypts the answer and checks the value's checksum.
 //!
 //! Keys, encryption and decryption are those of the `fhe` crate (the BFV scheme), which has not been
-//! audited. The holder's arithmetic touches no secret. It is this crate's own, and a test checks it
-//! against `fhe`'s. [`Encryption`](pcdc_core::scheme::Encryption) has the sizes.
+//! audited. The holder's arithmetic touches no secret. It is this crate's own, with vector
+//! instructions where the CPU has them, and tests check each form of it against `fhe`'s.
+//! [`Encryption`](pcdc_core::scheme::Encryption) has the sizes.
 //!
 //! Lookups add a [`SealingKey`], so that an asker can read only its own key's part of a value.
 
+mod arithmetic;
 mod asker;
 mod holder;
 mod lattice;
@@ -29,3 +31,5 @@ pub use seal::{BlindedKey, Element, SealingKey, fill_with_noise, join_entries};
 
 /// A query travels in blocks of this many ciphertexts, so that each block fits in one frame.
 pub const BLOCK_CIPHERTEXTS: usize = 16;
+// A holder makes one tile of each block.
+const _: () = assert!(BLOCK_CIPHERTEXTS == arithmetic::GROUP_FUNCTIONS);

@@ -62,20 +62,27 @@ pub fn unframe(function: FunctionId, plaintexts: &[u8]) -> Option<&[u8]> {
     is_whole.then_some(value)
 }
 
-/// Cuts `bytes` into `numbers` of `bits` bits each, at most 32. The sizes must match exactly.
+/// Cuts `bytes` into `numbers` of `bits` bits each, at most 32. The sizes must match exactly, and
+/// the count of numbers must be a multiple of 8.
 pub fn unpack(bytes: &[u8], bits: usize, numbers: &mut [u64]) {
-    let mut words = bytes.as_chunks::<4>().0.iter();
-    let mut pending = 0u64;
-    let mut pending_bits = 0;
-    for number in numbers {
-        if pending_bits < bits {
-            let word = words.next().expect("there are bytes for all numbers");
-            pending |= u64::from(u32::from_le_bytes(*word)) << pending_bits;
-            pending_bits += 32;
+    // Eight numbers take `bits` bytes, and each is read as the word that begins at its first byte.
+    const WINDOW: usize = 40;
+    assert!(bits <= 32 && bytes.len() * 8 == numbers.len() * bits);
+    for (index, eight) in numbers.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let rest = &bytes[index * bits..];
+        let mut padded;
+        let window = if let Some(window) = rest.first_chunk::<WINDOW>() {
+            window
+        } else {
+            padded = [0; WINDOW];
+            padded[..rest.len()].copy_from_slice(rest);
+            &padded
+        };
+        for (place, number) in eight.iter_mut().enumerate() {
+            let first_bit = place * bits;
+            let word = window[first_bit / 8..].first_chunk().expect("the window has room");
+            *number = u64::from_le_bytes(*word) >> (first_bit % 8) & ((1 << bits) - 1);
         }
-        *number = pending & ((1 << bits) - 1);
-        pending >>= bits;
-        pending_bits -= bits;
     }
 }
 

@@ -1,5 +1,5 @@
-use crate::packing::{FramedValue, pack, unpack};
-use crate::{Asker, Holder, ParsedQuery, lattice};
+use crate::packing::FramedValue;
+use crate::{Asker, Holder, ParsedQuery, arithmetic, lattice};
 use fhe::bfv::{Ciphertext, Encoding, Plaintext, dot_product_scalar};
 use fhe_math::rq::Representation;
 use fhe_traits::{DeserializeParametrized, FheEncoder};
@@ -40,7 +40,7 @@ fn values_of_any_length_come_back_and_every_answer_has_one_size() {
         assert_eq!(query.concat().len(), values.len() * CIPHERTEXT);
         let answer = holder.answer(&values, &[&parse(&holder, &query).unwrap()]).remove(0);
         assert_eq!(answer.len(), 6 * 14_080);
-        let encoded = holder.encode(&values, |_| Ok(())).unwrap();
+        let encoded = holder.encode(values.iter().cloned().map(Ok), |_| Ok(())).unwrap();
         assert!(holder.answer_encoded(&encoded, &parse(&holder, &query).unwrap()) == answer);
         assert_eq!(asker.decrypt(&answer).unwrap(), values[task]);
     }
@@ -57,33 +57,57 @@ fn the_worst_data_decrypts_at_the_largest_q_of_each_setting() {
     }
 }
 
-#[test]
-fn the_holders_arithmetic_gives_what_fhe_gives() {
-    let values = random_values([3000; 40]);
-    let (_, query, holder) = ask(values.len(), 7);
+/// Regroups the low `from` bits of each of `numbers` into numbers of `to` bits, one bit at a time.
+fn regroup(numbers: impl Iterator<Item = u64>, from: usize, to: usize) -> Vec<u64> {
+    let bits: Vec<u64> =
+        numbers.flat_map(|number| (0..from).map(move |bit| number >> bit & 1)).collect();
+    bits.chunks(to).map(|bits| bits.iter().rfold(0, |number, bit| 2 * number + bit)).collect()
+}
+
+fn answer_by_fhe(values: &[Bytes], query: &[Bytes]) -> Vec<u8> {
     let setting = Encryption::for_functions(values.len());
     let parameters = lattice::parameters(setting);
     let parse_with_fhe = |bytes| Ciphertext::from_bytes(bytes, &parameters).unwrap();
     let joined = query.concat();
     let ciphertexts: Vec<_> = joined.chunks(CIPHERTEXT).map(parse_with_fhe).collect();
-    let mut plaintexts = Vec::new();
-    for (function, value) in FunctionId::all(values.len()).zip(&values) {
-        let mut bytes = vec![0; setting.plaintext_bytes()];
-        let mut numbers = vec![0; lattice::DEGREE];
-        FramedValue::new(function, value).copy_plaintext(0, &mut bytes);
-        unpack(&bytes, setting.plaintext_bits, &mut numbers);
-        plaintexts.push(Plaintext::try_encode(&numbers, Encoding::poly(), &parameters).unwrap());
+    let longest = values.iter().map(Bytes::len).max().unwrap();
+    let mut answer = Vec::new();
+    for index in 0..setting.answer_bytes(longest) / setting.answer_ciphertext_bytes() {
+        let mut plaintexts = Vec::new();
+        for (function, value) in FunctionId::all(values.len()).zip(values) {
+            let mut bytes = vec![0; setting.plaintext_bytes()];
+            FramedValue::new(function, value).copy_plaintext(index, &mut bytes);
+            let numbers = regroup(bytes.into_iter().map(u64::from), 8, setting.plaintext_bits);
+            plaintexts
+                .push(Plaintext::try_encode(&numbers, Encoding::poly(), &parameters).unwrap());
+        }
+        let mut sum = dot_product_scalar(ciphertexts.iter(), plaintexts.iter()).unwrap();
+        for (polynomial, bits) in sum.iter_mut().zip(setting.answer_bits()) {
+            polynomial.change_representation(Representation::PowerBasis);
+            let coefficients = polynomial.coefficients();
+            let top = coefficients.iter().map(|coefficient| coefficient >> (54 - bits));
+            answer.extend(regroup(top, bits, 8).into_iter().map(|byte| byte as u8));
+        }
     }
-    let mut sum = dot_product_scalar(ciphertexts.iter(), plaintexts.iter()).unwrap();
-    let mut expected = Vec::new();
-    for (polynomial, bits) in sum.iter_mut().zip([22, 31]) {
-        polynomial.change_representation(Representation::PowerBasis);
-        let top: Vec<u64> = polynomial.coefficients().iter().map(|c| c >> (54 - bits)).collect();
-        let mut bytes = vec![0; lattice::DEGREE * bits / 8];
-        pack(&top, bits, &mut bytes);
-        expected.extend(bytes);
+    answer
+}
+
+#[test]
+fn each_arithmetic_gives_the_answer_that_fhe_gives() {
+    // Each setting, with whole and partial groups, some of which end before the longest value.
+    for functions in [1, 17, 40, 513] {
+        let length = |function| if function < 20 { 9000 - 400 * function } else { 3000 };
+        let values = random_values((0..functions).map(length));
+        let (_, query, mut holder) = ask(functions, functions / 2);
+        let expected = answer_by_fhe(&values, &query);
+        let query = parse(&holder, &query).unwrap();
+        for arithmetic in arithmetic::available() {
+            holder.arithmetic = &**arithmetic;
+            assert!(holder.answer(&values, &[&query, &query]) == [&expected[..]; 2]);
+            let encoded = holder.encode(values.iter().cloned().map(Ok), |_| Ok(())).unwrap();
+            assert!(holder.answer_encoded(&encoded, &query) == expected, "Q = {functions}");
+        }
     }
-    assert!(holder.answer(&values, &[&parse(&holder, &query).unwrap()]) == [expected]);
 }
 
 #[test]

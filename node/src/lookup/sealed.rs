@@ -56,13 +56,12 @@ impl SealedValues {
             filled_store.keep(vec![&mut value])?;
             Ok(value)
         };
-        let filled: Vec<Bytes> = sealed.into_par_iter().map(fill).collect::<Result<_>>()?;
 
         let holder = Holder::new(setting);
         let encoded_store = store_for_one_step(setup);
-        let encoded = holder.encode(&filled, |block| {
+        let encoded = holder.encode(sealed.into_iter().map(fill), |tile| {
             progress.check_cancelled()?;
-            encoded_store.keep(vec![block])
+            encoded_store.keep(vec![tile])
         })?;
         let columns = setup.own_data.as_ref().and_then(|own_data| own_data.columns.clone());
         Ok(Self { holder, key, encoded, columns, keys })
