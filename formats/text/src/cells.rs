@@ -36,7 +36,11 @@ impl Names {
     }
 }
 
-fn is_one_of(cell: &str, words: &[&str]) -> bool {
+/// Whether `cell` is one of `words`, in any case of its ASCII letters.
+///
+/// Inlined, it compares the length with constants, which rules out most words.
+#[inline(always)]
+pub fn is_one_of(cell: &str, words: &[&str]) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 

@@ -10,11 +10,13 @@ mod detect;
 mod document;
 mod escape;
 mod lines;
+mod search;
 mod transcode;
 
-pub use cells::{Names, fold_name, is_missing, truth};
+pub use cells::{Names, fold_name, is_missing, is_one_of, truth};
 pub use detect::{looks_like_text, sniff};
 pub use document::Document;
 pub use escape::{NULL_CELL, escape_cell, unescape_cell};
 pub use lines::{LineDecoder, compose};
+pub use search::position_of_any;
 pub use transcode::Transcoder;

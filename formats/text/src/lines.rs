@@ -22,7 +22,7 @@ impl LineDecoder {
         output.reserve(bytes.len() + 1);
         while !bytes.is_empty() {
             let (plain, rest) = bytes.split_at(plain_lines_length(bytes));
-            output.extend_from_slice(plain);
+            append_with_line_feeds(plain, output);
 
             let line_length = memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());
             let (line, rest) = rest.split_at(line_length);
@@ -69,9 +69,9 @@ pub fn not_valid_in(encoding: &'static Encoding) -> Error {
         .fix("save it as UTF-8, or name its encoding in `job.encoding`")
 }
 
-/// The length of the whole lines at the start of `bytes` that need no change: ASCII with no CR.
+/// The length of the whole lines at the start of `bytes` that are plain ASCII.
 fn plain_lines_length(bytes: &[u8]) -> usize {
-    let needs_work = |byte: u8| !byte.is_ascii() | (byte == b'\r') | (byte == 0x1a) | (byte == 0);
+    let needs_work = |byte: u8| !byte.is_ascii() | (byte == 0x1a) | (byte == 0);
     let mut end = 0;
     for block in bytes.as_chunks::<64>().0 {
         // A fold has no early exit, so the compiler vectorises it.
@@ -81,7 +81,21 @@ fn plain_lines_length(bytes: &[u8]) -> usize {
         end += block.len();
     }
     end += bytes[end..].iter().take_while(|&&byte| !needs_work(byte)).count();
-    memchr::memrchr(b'\n', &bytes[..end]).map_or(0, |last| last + 1)
+    // A CR among these bytes is followed by another of them, or by a byte that is no LF.
+    memchr::memrchr2(b'\n', b'\r', &bytes[..end]).map_or(0, |last| last + 1)
+}
+
+/// Appends `lines` to `output`, with `\n` for each CR or CR LF.
+fn append_with_line_feeds(lines: &[u8], output: &mut Vec<u8>) {
+    let mut start = 0;
+    for end in memchr::memchr_iter(b'\r', lines) {
+        output.extend_from_slice(&lines[start..end]);
+        start = end + 1;
+        if lines.get(start) != Some(&b'\n') {
+            output.push(b'\n');
+        }
+    }
+    output.extend_from_slice(&lines[start..]);
 }
 
 /// Reads a line that is not UTF-8. It is either all Windows-1252, or UTF-8 with stray bytes of that.

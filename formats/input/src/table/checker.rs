@@ -1,67 +1,69 @@
 //! Tells a table's rows of data from its other rows, and writes the data in tidy form.
 
+use super::blocks::Block;
 use super::columns::Selection;
 use super::first_rows::{begins_comment, is_value, uncommented};
 use super::heading::Heading;
-use super::rows::{Row, Rows, TextStream};
+use super::rows::{Row, Rows};
 use super::writer::{DataRow, Observe, RowWriter};
 use crate::notes::Notes;
 use pcdc_core::{Error, Result};
 use pcdc_text::{Names, fold_name};
 use std::borrow::Cow;
+use std::cell::LazyCell;
 
 const COMMENTS_WARNING: &str = "lines that begin with `#` or ``` were skipped in {}";
 const LIKE_HEADER_WARNING: &str =
     "a row that equals the header was taken for data in {}; remove it if it is none";
 const STRAY_QUOTE_WARNING: &str =
     "a quoted cell holds what could be rows in {}; look for a stray quote";
-const SPACED_KEY_WARNING: &str =
-    "a key begins or ends with a space in {}, and a task must have that space too";
 
 pub struct Checker<'a> {
     heading: &'a Heading,
     selection: &'a Selection,
     names: Names,
+    /// The first byte of each folded name, or 0 if it has none.
+    initials: Vec<u8>,
     file: &'a str,
 }
 
 impl<'a> Checker<'a> {
     pub fn new(heading: &'a Heading, selection: &'a Selection, file: &'a str) -> Self {
-        Self { heading, selection, names: Names::new(&heading.names), file }
+        let initial = |name: &String| fold_name(name).bytes().next().unwrap_or(0);
+        let initials = heading.names.iter().map(initial).collect();
+        Self { heading, selection, names: Names::new(&heading.names), initials, file }
     }
 
-    /// Writes the data in `text`, which begins at the `writer`'s next line.
+    /// Writes the data in `block`.
     pub fn write_rows(
         &self,
-        text: &mut TextStream<'_>,
+        block: &Block,
         notes: &mut Notes,
         writer: &mut RowWriter<'_>,
         observe: Observe<'_>,
     ) -> Result<()> {
-        let first_line = writer.next_line;
         let first_place = usize::from(self.heading.has_row_names);
-        let mut has_spaced_key = false;
-        let ends = text.ends.clone();
-        let mut rows = Rows::new(text, self.heading.delimiter).starting_at(first_line);
+        let line_ends = LazyCell::new(|| block.line_ends());
+        let mut rows = Rows::new(block.text(), self.heading.delimiter, block.first_line);
         while let Some(row) = rows.next(self.file)? {
-            let mut ends = ends.borrow_mut();
-            ends.advance_to(row.line - first_line);
             let at_line = |error: Error| error.context(format!("{}, line {}", self.file, row.line));
-            let Some(cells) = self.data_of(&row, notes).map_err(at_line)? else { continue };
+            let Some(cells) = self.data_of(row, notes).map_err(at_line)? else { continue };
             let key = &row.raw[first_place + self.selection.label];
-            if self.selection.keeps_text() && key != key.trim() && !has_spaced_key {
-                has_spaced_key = true;
-                notes.add(SPACED_KEY_WARNING, self.place_of(&row));
-            }
-            writer.skip_to(row.line)?;
-            let first_cell = row.cells.iter().find(|cell| !cell.is_empty()).map_or("", |cell| cell);
+            writer.skip_to(row.line);
             observe(&DataRow {
                 line: row.line,
-                first_cell,
+                first_cell: row.cells.iter().find(|cell| !cell.is_empty()).map_or("", |cell| cell),
                 cells,
-                tidy_offset: writer.tidy_bytes,
-            })?;
-            writer.write_row(cells, |place| Some(ends.restore(row.raw, first_place + place)))?;
+                has_spaced_key: self.selection.keeps_text() && key.len() != key.trim().len(),
+                tidy_offset: writer.bytes.len() as u64,
+            });
+            writer.write_row(cells, |place| {
+                if row.breaks == 0 {
+                    return Some(Cow::Borrowed(&row.raw[first_place + place]));
+                }
+                let ends = &line_ends[(row.line - block.first_line) as usize..];
+                Some(with_own_line_ends(row, first_place + place, ends).into())
+            });
         }
         Ok(())
     }
@@ -88,15 +90,17 @@ impl<'a> Checker<'a> {
                 .fix("put each table in a file of its own, with the same columns"));
         }
         // A column of text, or one that is not used, may hold anything. Its `#` begins no comment.
-        let is_first_used = !self.heading.has_row_names && self.selection.order.contains(&0);
-        let is_first_a_number = is_first_used && self.selection.is_number(0);
-        if begins_comment(&row.cells[0]) && (is_first_a_number || width_check.is_err()) {
+        let is_first_a_number = || {
+            let is_used = !self.heading.has_row_names && self.selection.order.contains(&0);
+            is_used && self.selection.is_number(0)
+        };
+        if begins_comment(&row.cells[0]) && (is_first_a_number() || width_check.is_err()) {
             notes.add(COMMENTS_WARNING, self.file);
             return Ok(None);
         }
         width_check?;
-        let hides_rows = |cell| self.holds_rows(cell) || self.joins_two_rows(cell);
-        if row.raw.as_slice().contains('\n') && row.raw.iter().any(hides_rows) {
+        let hides_rows = |cell: &Cow<'_, str>| self.holds_rows(cell) || self.joins_two_rows(cell);
+        if row.breaks > 0 && row.raw.iter().any(hides_rows) {
             notes.add(STRAY_QUOTE_WARNING, self.place_of(row));
         }
         Ok(Some(cells))
@@ -113,7 +117,18 @@ impl<'a> Checker<'a> {
         if !has_header || names.len() == 1 {
             return false;
         }
-        // An ordinary row has a number that differs from the header, and skips the slow comparison.
+        // An ordinary row skips the slow comparison. It has a cell that begins otherwise than its
+        // column's name, or a number that differs from that name.
+        let begins_otherwise = |(cell, &initial): (&Cow<'_, str>, &u8)| {
+            let first = cell.bytes().next().unwrap_or(0);
+            first.is_ascii_alphanumeric()
+                && first.to_ascii_lowercase() != initial
+                && initial.is_ascii()
+        };
+        let is_commented = row.cells[0].starts_with('#');
+        if !is_commented && row.cells.iter().zip(&self.initials).any(begins_otherwise) {
+            return false;
+        }
         let differs_as_number =
             |(cell, name): (&Cow<'_, str>, &String)| cell != name && cell.parse::<f64>().is_ok();
         if row.cells[0] != "#" && row.cells.iter().zip(names).any(differs_as_number) {
@@ -194,4 +209,17 @@ impl<'a> Checker<'a> {
         }
         Ok(())
     }
+}
+
+/// The cell at `index` of `row`, with its line breaks as the file has them. `ends` are the ends of
+/// the lines from the row's first on.
+fn with_own_line_ends(row: &Row<'_>, index: usize, ends: &[&str]) -> String {
+    let earlier: usize = row.raw[..index].iter().map(|cell| cell.matches('\n').count()).sum();
+    let mut lines = row.raw[index].split('\n');
+    let mut cell = lines.next().unwrap_or_default().to_owned();
+    for (end, line) in ends[earlier..].iter().zip(lines) {
+        cell.push_str(end);
+        cell.push_str(line);
+    }
+    cell
 }

@@ -1,9 +1,9 @@
 //! A table's first rows, from which its delimiter and its header are found.
 
 use super::numbers::is_number;
-use super::rows::{Rows, SPACE};
+use super::rows::Rows;
+use super::syntax::SPACE;
 use pcdc_text::{fold_name, is_missing, truth};
-use std::borrow::Cow;
 use std::cmp::Reverse;
 
 /// The delimiters that are tried before spaces.
@@ -111,7 +111,7 @@ impl FirstRows {
     /// Splits `start` from `first_line` on, at the delimiter that suits it best. That is one that
     /// gives a row with the column `name`, or else the one that gives the most values.
     pub fn with_best_delimiter(
-        start: &[u8],
+        start: &str,
         name: Option<&str>,
         first_line: u64,
         has_text: bool,
@@ -132,15 +132,15 @@ impl FirstRows {
         if is_better { spaced } else { best }
     }
 
-    fn split(start: &[u8], delimiter: u8, first_line: u64, has_text: bool) -> Self {
-        let mut reader = Rows::new(start, delimiter);
+    fn split(start: &str, delimiter: u8, first_line: u64, has_text: bool) -> Self {
+        let mut reader = Rows::new(start, delimiter, 1);
         let mut rows = Vec::new();
         // A bad row ends the sample here. Its error comes when the whole table is read.
         while rows.len() <= MAX_ROWS_ABOVE_HEADER
             && let Ok(Some(row)) = reader.next("")
         {
             if row.line >= first_line {
-                let cells = row.cells.into_iter().map(Cow::into_owned).collect();
+                let cells = row.cells.iter().map(|cell| cell.to_string()).collect();
                 rows.push(FirstRow { line: row.line, cells });
             }
         }

@@ -3,8 +3,8 @@
 
 use super::first_rows::{FirstRow, FirstRows, counts_up, is_value};
 use super::numbers::is_number;
-use super::rows::SPACE;
 use super::spec::{Column, HeaderLine, Wanted};
+use super::syntax::SPACE;
 use crate::notes::Notes;
 use pcdc_core::{Error, Result, check_name};
 use pcdc_text::fold_name;
@@ -42,7 +42,7 @@ pub struct Heading {
 }
 
 /// Reads the heading from `start`, the first lines of the table `file`.
-pub fn find(start: &[u8], wanted: &Wanted<'_>, file: &str, notes: &mut Notes) -> Result<Heading> {
+pub fn find(start: &str, wanted: &Wanted<'_>, file: &str, notes: &mut Notes) -> Result<Heading> {
     let declared = wanted.spec.header;
     let name = match &wanted.label {
         Column::Name(name) if declared != Some(HeaderLine::Absent) => Some(name.as_str()),
@@ -79,7 +79,7 @@ pub fn find(start: &[u8], wanted: &Wanted<'_>, file: &str, notes: &mut Notes) ->
         heading.has_header = true;
         heading.names = table.names(top);
         heading.line = table.rows[top].line;
-        heading.has_row_names = has_row_names(start, &heading, &data, file, notes);
+        heading.has_row_names = has_row_names(start.as_bytes(), &heading, &data, file, notes);
     } else {
         heading.names = column_numbers(table.rows[top].cells.len(), &data);
         heading.line = table.rows[top].line - 1;

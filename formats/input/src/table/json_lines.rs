@@ -1,9 +1,9 @@
 //! Reads a table in JSON Lines: an object on each line, whose members are the row's cells.
 
+use super::blocks::{Block, Blocks};
 use super::heading::Heading;
-use super::rows::{TextStream, clean};
+use super::rows::clean;
 use super::writer::{DataRow, Observe, RowWriter};
-use crate::content::inner_error;
 use pcdc_core::{Error, Result};
 use pcdc_text::compose;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
@@ -11,7 +11,6 @@ use serde_json::value::RawValue;
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::fmt;
-use std::io::{BufRead, BufReader};
 
 const JSON_FIX: &str = "write one JSON object on each line, as `jq -c` does";
 
@@ -30,27 +29,48 @@ pub fn refuse_array(text: &[u8], file: &str) -> Result<()> {
     Ok(())
 }
 
-/// Reads all of `text` to find the columns. They are the names of all members, in the order in which
+/// Reads all `blocks` to find the columns. They are the names of all members, in the order in which
 /// they first appear, since an object may leave out what is null.
-pub fn find_heading(text: &mut TextStream<'_>, file: &str) -> Result<Heading> {
-    let mut heading = Heading { has_header: true, is_json: true, ..Heading::default() };
-    let mut seen = HashSet::new();
-    read_objects(text, 1, file, |object, _| {
-        for member in object.members {
-            if !seen.contains(&*member.name) {
-                seen.insert(member.name.to_string());
-                heading.names.push(member.name.into_owned());
+pub fn find_heading(blocks: &mut Blocks<'_>, file: &str) -> Result<Heading> {
+    let names_in = |block: &Block| {
+        let mut names = NamesInOrder::default();
+        read_objects(block, file, |object, _| {
+            for member in &object.members {
+                names.add(&member.name);
             }
+            Ok(())
+        })?;
+        Ok(names.list)
+    };
+    let mut all = NamesInOrder::default();
+    blocks.map_in_parallel(names_in, |names: Result<Vec<String>>| {
+        for name in names? {
+            all.add(&name);
         }
         Ok(())
     })?;
-    Ok(heading)
+    Ok(Heading { names: all.list, has_header: true, is_json: true, ..Heading::default() })
 }
 
-/// Writes the rows in `text`, which begins at the `writer`'s next line.
+#[derive(Default)]
+struct NamesInOrder {
+    list: Vec<String>,
+    seen: HashSet<String>,
+}
+
+impl NamesInOrder {
+    fn add(&mut self, name: &str) {
+        if !self.seen.contains(name) {
+            self.seen.insert(name.to_owned());
+            self.list.push(name.to_owned());
+        }
+    }
+}
+
+/// Writes the rows in `block`.
 pub fn write_rows(
     heading: &Heading,
-    text: &mut TextStream<'_>,
+    block: &Block,
     file: &str,
     writer: &mut RowWriter<'_>,
     observe: Observe<'_>,
@@ -59,18 +79,20 @@ pub fn write_rows(
     for (place, name) in heading.names.iter().enumerate() {
         places.insert(name.as_str(), place);
     }
-    read_objects(text, writer.next_line, file, |object, line| {
+    read_objects(block, file, |object, line| {
         let exact = object.into_cells(&places).map_err(|error| at_line(error, file, line))?;
         let trimmed: Vec<_> =
             exact.iter().map(|cell| clean(cell.as_deref().unwrap_or(""))).collect();
-        writer.skip_to(line)?;
+        writer.skip_to(line);
         observe(&DataRow {
             line,
             first_cell: "",
             cells: &trimmed,
-            tidy_offset: writer.tidy_bytes,
-        })?;
-        writer.write_row(&trimmed, |place| exact[place].as_deref().map(Cow::Borrowed))
+            has_spaced_key: false,
+            tidy_offset: writer.bytes.len() as u64,
+        });
+        writer.write_row(&trimmed, |place| exact[place].as_deref().map(Cow::Borrowed));
+        Ok(())
     })
 }
 
@@ -80,22 +102,13 @@ fn at_line(error: Error, file: &str, line: u64) -> Error {
 
 /// Calls `visit` with each object and the number of its line. Blank lines are skipped.
 fn read_objects(
-    text: &mut TextStream<'_>,
-    first_line: u64,
+    block: &Block,
     file: &str,
     mut visit: impl FnMut(Object<'_>, u64) -> Result<()>,
 ) -> Result<()> {
-    let ends = text.ends.clone();
-    let mut reader = BufReader::new(text);
-    let mut json = String::new();
-    for line in first_line.. {
-        ends.borrow_mut().advance_to(line - first_line);
-        json.clear();
-        match reader.read_line(&mut json) {
-            Ok(0) => break,
-            Ok(_) if json.trim().is_empty() => continue,
-            Ok(_) => {}
-            Err(error) => return Err(inner_error(&error).unwrap_or_else(|| error.into())),
+    for (json, line) in block.text().split_terminator('\n').zip(block.first_line..) {
+        if json.trim().is_empty() {
+            continue;
         }
         let object = serde_json::from_str(json.trim_end()).map_err(|error| {
             let cause =

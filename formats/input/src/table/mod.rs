@@ -5,19 +5,23 @@
 //! it began, which keeps line numbers true.
 //!
 //! Read [`tidy`](tidy()) first. It finds the `heading` in the `first_rows`, chooses the `columns`,
-//! and gives the `writer` the `rows` that the `checker` accepts, or the objects of `json_lines`.
-//! `numbers` and `totals` watch those rows go by.
+//! and cuts the text into `blocks` by its `syntax`. For each block, on all cores, it gives the
+//! `writer` the `rows` that the `checker` accepts, or the objects of `json_lines`. An `observer`
+//! watches those rows go by, for `numbers` and `totals`.
 //! `pieces` tidies only some rows again, by an index.
 
+mod blocks;
 mod checker;
 mod columns;
 mod first_rows;
 mod heading;
 mod json_lines;
 mod numbers;
+mod observer;
 mod pieces;
 mod rows;
 mod spec;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod tidy;

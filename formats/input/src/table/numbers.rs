@@ -29,6 +29,9 @@ fn plain(cell: &str, mark: Mark) -> Option<String> {
         Mark::Point => ('.', ','),
         Mark::Comma => (',', '.'),
     };
+    if is_digits_around(cell, decimal as u8) {
+        return Some(cell.replace(',', "."));
+    }
     let cell = cell.replace(MINUSES, "-");
     let unsigned = cell.strip_prefix(['-', '+']).unwrap_or(&cell);
     if unsigned.starts_with(['-', '+']) {
@@ -52,6 +55,18 @@ fn plain(cell: &str, mark: Mark) -> Option<String> {
     text.parse::<f64>().is_ok().then_some(text)
 }
 
+/// Whether `cell` has the most common form of a number: perhaps a minus, some digits, and perhaps
+/// the `decimal` mark and more digits. That is much quicker to test than to parse.
+fn is_digits_around(cell: &str, decimal: u8) -> bool {
+    let unsigned = cell.as_bytes().strip_prefix(b"-").unwrap_or(cell.as_bytes());
+    let whole_digits = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    match &unsigned[whole_digits..] {
+        _ if whole_digits == 0 => false,
+        [] => true,
+        [mark, fraction @ ..] => *mark == decimal && fraction.iter().all(u8::is_ascii_digit),
+    }
+}
+
 /// Whether these are the groups of digits in a number such as `12,345,678`.
 fn are_thousands(groups: &[&str]) -> bool {
     (1..=3).contains(&groups[0].len())
@@ -68,7 +83,7 @@ struct Example {
 }
 
 /// The first cell of each kind that says something about the decimal mark.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Examples {
     /// A number only with a decimal point, such as `1.5`.
     point: Option<Example>,
@@ -83,6 +98,12 @@ struct Examples {
 impl Examples {
     /// Returns whether `cell` is a number.
     fn add(&mut self, cell: &str, line: u64) -> bool {
+        // Such a number proves its mark again, or it is ambiguous. Neither matters after a proof.
+        if (self.point.is_some() && is_digits_around(cell, b'.'))
+            || (self.comma.is_some() && is_digits_around(cell, b','))
+        {
+            return true;
+        }
         let slot = match (plain(cell, Mark::Point), plain(cell, Mark::Comma)) {
             (None, None) => return false,
             (Some(_), None) => &mut self.point,
@@ -95,6 +116,14 @@ impl Examples {
         true
     }
 
+    /// Adds the examples from the rows that come next.
+    fn join(&mut self, next: Self) {
+        self.point = self.point.take().or(next.point);
+        self.comma = self.comma.take().or(next.comma);
+        self.ambiguous_point = self.ambiguous_point.take().or(next.ambiguous_point);
+        self.ambiguous_comma = self.ambiguous_comma.take().or(next.ambiguous_comma);
+    }
+
     fn proof_of(&self, mark: Mark) -> Option<&Example> {
         match mark {
             Mark::Point => self.point.as_ref(),
@@ -104,7 +133,7 @@ impl Examples {
 }
 
 /// Collects what one file's cells say about its decimal mark.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Evidence {
     used: Examples,
     /// From the columns that the job does not get. These may hold anything, so they never decide
@@ -115,14 +144,21 @@ pub struct Evidence {
 
 impl Evidence {
     /// Looks at a cell that the job gets.
-    pub fn observe(&mut self, cell: &str, line: u64) -> Result<()> {
-        let is_plain = cell.parse::<f64>().is_ok();
+    pub fn observe(&mut self, cell: &str, line: u64) {
+        let is_plain = is_digits_around(cell, b'.') || cell.parse::<f64>().is_ok();
         if is_plain && (self.used.point.is_some() || !cell.contains('.')) {
-            return Ok(());
+            return;
         }
         if self.used.add(cell, line) && !is_plain {
             self.needs_rewriting = true;
         }
+    }
+
+    /// Adds the evidence of the rows that come next. It is an error if both marks are then proven.
+    pub fn join(&mut self, next: Self) -> Result<()> {
+        self.used.join(next.used);
+        self.unused.join(next.unused);
+        self.needs_rewriting |= next.needs_rewriting;
         if let (Some(point), Some(comma)) = (&self.used.point, &self.used.comma) {
             let cause = format!(
                 "line {} has `{}` but line {} has `{}`, so the decimal mark is unclear",
@@ -133,11 +169,15 @@ impl Evidence {
         Ok(())
     }
 
+    /// Whether a mark is proven, so that the cells which the job does not get no longer matter.
+    pub fn is_decided(&self) -> bool {
+        self.used.point.is_some() || self.used.comma.is_some()
+    }
+
     /// Looks at a cell that the job does not get.
     pub fn observe_unused(&mut self, cell: &str, line: u64) {
-        let is_decided = self.used.point.is_some() || self.used.comma.is_some();
-        if !is_decided && cell.ends_with(|c: char| c.is_ascii_digit()) && cell.contains([',', '.'])
-        {
+        let has_mark = || cell.bytes().any(|byte| matches!(byte, b',' | b'.'));
+        if cell.as_bytes().last().is_some_and(u8::is_ascii_digit) && has_mark() {
             self.unused.add(cell, line);
         }
     }

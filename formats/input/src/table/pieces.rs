@@ -1,6 +1,6 @@
 //! Tidies only some rows of a table, between the checkpoints that an index has.
 
-use super::tidy::{Checkpoint, Layout, open_text, write_rows};
+use super::tidy::{BlockTidier, Checkpoint, Layout, blocks_of};
 use super::writer::RowWriter;
 use crate::content::{Content, Pieces};
 use crate::lines::Lines;
@@ -41,21 +41,18 @@ impl Pieces for IndexedTable {
         let Range { start, end } = self.checkpoints_around(pieces.clone());
         let file = self.text.name();
         let lines = Lines::new(&self.text, self.encoding, start.text_offset..end.text_offset)?;
-        let before = bytes.len();
-        let mut write = |more: &[u8]| {
-            bytes.extend_from_slice(more);
-            Ok(())
-        };
         // The index already has the warnings about these rows.
         let ignored = &mut Notes::default();
         let Layout { heading, selection, .. } = &self.layout;
-        let mut writer = RowWriter::new(selection, start.line, &mut write);
-        let text = &mut open_text(lines, heading.is_json, None);
-        write_rows(heading, selection, text, ignored, &mut writer, &mut |_| Ok(()))?;
-        writer.skip_to(end.line)?;
-        if (bytes.len() - before) as u64 != pieces.end - pieces.start {
+        let tidier = BlockTidier::new(heading, selection, file);
+        let mut writer = RowWriter::new(selection, start.line);
+        blocks_of(lines, heading, start.line)
+            .visit(|block| tidier.write_rows(block, ignored, &mut writer, &mut |_| {}))?;
+        writer.skip_to(end.line);
+        if writer.bytes.len() as u64 != pieces.end - pieces.start {
             return Err(stale(file, format!("the rows from line {} on differ", start.line)));
         }
+        bytes.extend(writer.bytes);
         Ok(())
     }
 }

@@ -1,305 +1,142 @@
 //! Splits text into rows of cells.
 
-use crate::content::inner_error;
-use crate::lines::{Lines, line_starts};
-use csv::{ReaderBuilder, StringRecord, Terminator};
-use pcdc_core::{Error, Result, limits};
+use super::syntax::Syntax;
+use pcdc_core::{Error, Result};
 use std::borrow::Cow;
-use std::cell::RefCell;
-use std::collections::VecDeque;
-use std::io::{self, Cursor, Read};
-use std::rc::Rc;
 
-/// As a delimiter, it stands for any run of spaces and tabs.
-pub const SPACE: u8 = b' ';
-
+#[derive(Default)]
 pub struct Row<'a> {
     /// The line on which the row begins.
     pub line: u64,
+    /// How many line breaks its quoted cells have.
+    pub breaks: u64,
     /// Its cells, each trimmed and on one line.
     pub cells: Vec<Cow<'a, str>>,
     /// Its cells as they were, with their line breaks.
-    pub raw: &'a StringRecord,
+    pub raw: Vec<Cow<'a, str>>,
 }
 
 /// Reads the rows of a text, and skips those whose cells are all empty.
-pub struct Rows<R> {
-    reader: csv::Reader<Feed<R>>,
-    record: StringRecord,
-    /// The line on which the latest row began.
-    line: u64,
-    /// How many lines of the file come before the text.
-    above: u64,
+pub struct Rows<'a> {
+    text: &'a str,
+    syntax: Syntax,
+    /// Whether a cell that is not quoted can have a tab.
+    has_tabs_in_cells: bool,
+    /// Where the next cell begins.
+    offset: usize,
+    next_line: u64,
+    /// The latest row. It is reused, so that most rows allocate nothing.
+    row: Row<'a>,
 }
 
-impl<R: Read> Rows<R> {
-    pub fn new(text: R, delimiter: u8) -> Self {
-        let squeezer = (delimiter == SPACE).then(SpaceSqueezer::default);
-        let reader = ReaderBuilder::new()
-            .delimiter(delimiter)
-            .terminator(Terminator::Any(b'\n'))
-            // R writes a quote inside quotes as `\"`.
-            .escape((delimiter == SPACE).then_some(b'\\'))
-            .has_headers(false)
-            .flexible(true)
-            .from_reader(Feed { text, squeezer, since_row: 0, has_ended: false });
-        Self { reader, record: StringRecord::new(), line: 0, above: 0 }
-    }
-
-    /// Says that the text begins on this `line` of its file.
-    pub fn starting_at(self, line: u64) -> Self {
-        Self { line: line - 1, above: line - 1, ..self }
+impl<'a> Rows<'a> {
+    /// For a `text` that begins on this `line` of its file.
+    pub fn new(text: &'a str, delimiter: u8, line: u64) -> Self {
+        let has_tabs_in_cells =
+            delimiter != b'\t' && memchr::memchr(b'\t', text.as_bytes()).is_some();
+        let syntax = Syntax { delimiter };
+        Self { text, syntax, has_tabs_in_cells, offset: 0, next_line: line, row: Row::default() }
     }
 
     /// The next row. An error names `file`.
-    pub fn next(&mut self, file: &str) -> Result<Option<Row<'_>>> {
-        loop {
-            let read = self.reader.read_record(&mut self.record);
-            let breaks = self.record.as_slice().matches('\n').count() as u64;
-            let feed = self.reader.get_mut();
-            // Every line has its end, so only an open quote makes a row reach the end of the text.
-            let is_open = feed.has_ended || feed.since_row > limits::RECORD_BYTES;
-            feed.since_row = 0;
-            // The CSV reader tells where a row ends, so its line breaks are counted back from there.
-            let end = self.above + self.reader.position().line() - u64::from(!is_open);
-            self.line = end.saturating_sub(breaks).max(self.line + 1);
-            match read {
-                Ok(false) => return Ok(None),
-                Ok(true) if is_open => {
-                    let cause = format!(
-                        "{file}, line {}: a quote is not closed, or the row is longer than the limit",
-                        self.line
-                    );
-                    return Err(Error::invalid(cause).fix("close or remove the quote"));
-                }
-                Ok(true) if self.record.iter().all(|cell| clean(cell).is_empty()) => {}
-                Ok(true) => {
-                    let cells = self.record.iter().map(clean).collect();
-                    return Ok(Some(Row { line: self.line, cells, raw: &self.record }));
-                }
-                Err(error) => {
-                    if let csv::ErrorKind::Io(inner) = error.kind()
-                        && let Some(error) = inner_error(inner)
-                    {
-                        return Err(error);
-                    }
-                    return Err(Error::invalid(error).context(file));
-                }
+    pub fn next(&mut self, file: &str) -> Result<Option<&Row<'a>>> {
+        while self.offset < self.text.len() {
+            self.read_row().ok_or_else(|| unclosed_quote(file, self.next_line))?;
+            self.next_line += 1 + self.row.breaks;
+            if self.row.cells.iter().any(|cell| !cell.is_empty()) {
+                return Ok(Some(&self.row));
             }
         }
+        Ok(None)
+    }
+
+    /// It gives `None` if a quote is not closed.
+    fn read_row(&mut self) -> Option<()> {
+        self.row.line = self.next_line;
+        self.row.breaks = 0;
+        self.row.cells.clear();
+        self.row.raw.clear();
+        self.skip_spaces();
+        loop {
+            if self.next_byte() == b'"' {
+                self.read_quoted_cell()?;
+            } else {
+                let cell = self.read_to_cell_end();
+                let needs_cleaning = self.has_tabs_in_cells || !has_clean_ends(cell);
+                self.row.cells.push(if needs_cleaning { clean(cell) } else { cell.into() });
+                self.row.raw.push(cell.into());
+            }
+            self.skip_spaces();
+            if self.next_byte() == b'\n' {
+                self.offset += 1;
+                return Some(());
+            }
+            self.offset += usize::from(!self.syntax.is_spaced());
+        }
+    }
+
+    /// The end of the text counts as a line's end.
+    fn next_byte(&self) -> u8 {
+        self.text.as_bytes().get(self.offset).copied().unwrap_or(b'\n')
+    }
+
+    /// Skips spaces and tabs, if they are the delimiter.
+    fn skip_spaces(&mut self) {
+        while self.syntax.is_spaced() && matches!(self.next_byte(), b' ' | b'\t') {
+            self.offset += 1;
+        }
+    }
+
+    #[inline]
+    fn read_to_cell_end(&mut self) -> &'a str {
+        let start = self.offset;
+        self.offset = self.syntax.cell_end(self.text.as_bytes(), start);
+        &self.text[start..self.offset]
+    }
+
+    fn read_quoted_cell(&mut self) -> Option<()> {
+        let closing = self.syntax.closing_quote(self.text.as_bytes(), self.offset)?;
+        let quoted = &self.text[self.offset + 1..closing.offset];
+        self.offset = closing.offset + 1;
+        let after_quotes = self.read_to_cell_end();
+        self.row.breaks += quoted.bytes().filter(|&byte| byte == b'\n').count() as u64;
+        if closing.has_escapes || !after_quotes.is_empty() {
+            let cell = self.syntax.unescape(quoted) + after_quotes;
+            self.row.cells.push(clean(&cell).into_owned().into());
+            self.row.raw.push(cell.into());
+        } else {
+            self.row.cells.push(clean(quoted));
+            self.row.raw.push(quoted.into());
+        }
+        Some(())
     }
 }
 
+/// The error for the row that begins on this `line` and does not end.
+pub fn unclosed_quote(file: &str, line: u64) -> Error {
+    let cause =
+        format!("{file}, line {line}: a quote is not closed, or the row is longer than the limit");
+    Error::invalid(cause).fix("close or remove the quote")
+}
+
+/// A quick test that there is nothing to trim off `cell`.
+fn has_clean_ends(cell: &str) -> bool {
+    let is_clean = |byte: &u8| (b'#'..=b'~').contains(byte);
+    cell.as_bytes().first().is_none_or(is_clean) && cell.as_bytes().last().is_none_or(is_clean)
+}
+
 /// A cell on one line, without the spaces and quotes around it.
-pub fn clean(cell: &str) -> Cow<'_, str> {
-    let mut cell = cell.trim();
-    if let Some(inner) = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        cell = inner.trim();
+pub fn clean(mut cell: &str) -> Cow<'_, str> {
+    if !has_clean_ends(cell) {
+        cell = cell.trim();
+        if let Some(inner) = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+            cell = inner.trim();
+        }
     }
-    if !cell.contains(['\n', '\t']) {
+    if !cell.bytes().any(|byte| matches!(byte, b'\n' | b'\t')) {
         return cell.into();
     }
     // Between digits, a space could pass for a thousands separator.
     let replacement = if cell.contains(char::is_alphabetic) { " " } else { "↵" };
     cell.replace(['\n', '\t'], replacement).into()
-}
-
-/// The text as the CSV reader gets it. It ends early in a row that is longer than the limit.
-struct Feed<R> {
-    text: R,
-    squeezer: Option<SpaceSqueezer>,
-    /// How many bytes have been read since the latest row.
-    since_row: usize,
-    has_ended: bool,
-}
-
-impl<R: Read> Read for Feed<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.since_row <= limits::RECORD_BYTES {
-            // The first byte stays free, as the squeezer may have held back a space from the last read.
-            let mut count = self.text.read(&mut buffer[1..])?;
-            self.since_row += count;
-            self.has_ended = count == 0;
-            match &mut self.squeezer {
-                Some(squeezer) => count = squeezer.squeeze(&mut buffer[..=count]),
-                None => buffer.copy_within(1..=count, 0),
-            }
-            if count > 0 || self.has_ended {
-                return Ok(count);
-            }
-        }
-        Ok(0)
-    }
-}
-
-/// For a table with spaces between its cells: leaves one space between cells, and none at a line's ends.
-#[derive(Default)]
-struct SpaceSqueezer {
-    state: State,
-}
-
-#[derive(Clone, Copy, Default, PartialEq)]
-enum State {
-    #[default]
-    LineStart,
-    Between,
-    Bare,
-    Quoted,
-    Escaped,
-    AfterQuote,
-}
-
-impl SpaceSqueezer {
-    /// Squeezes `bytes[1..]` into the start of `bytes`, and returns the new length.
-    fn squeeze(&mut self, bytes: &mut [u8]) -> usize {
-        let mut length = 0;
-        for at in 1..bytes.len() {
-            let byte = bytes[at];
-            let before = self.state;
-            self.state = match (before, byte) {
-                (State::Quoted, b'\\') => State::Escaped,
-                (State::Quoted, b'"') => State::AfterQuote,
-                (State::Quoted | State::Escaped, _) => State::Quoted,
-                (_, b'\n') | (State::LineStart, b' ' | b'\t') => State::LineStart,
-                (_, b' ' | b'\t') => State::Between,
-                (State::LineStart | State::Between | State::AfterQuote, b'"') => State::Quoted,
-                _ => State::Bare,
-            };
-            if byte != b'\n' && matches!(self.state, State::LineStart | State::Between) {
-                continue;
-            }
-            if before == State::Between && byte != b'\n' {
-                bytes[length] = SPACE;
-                length += 1;
-            }
-            bytes[length] = byte;
-            length += 1;
-        }
-        length
-    }
-}
-
-/// The offsets of the lines that a [`TextStream`] has read, from `first_line` on.
-pub struct LineStarts {
-    first_line: u64,
-    offsets: VecDeque<u64>,
-}
-
-impl LineStarts {
-    pub fn new() -> Self {
-        Self { first_line: 1, offsets: [0].into() }
-    }
-
-    /// Returns the offset of `line`, and forgets the lines above it.
-    pub fn advance_to(&mut self, line: u64) -> u64 {
-        self.offsets.drain(..(line - self.first_line) as usize);
-        self.first_line = line;
-        self.offsets[0]
-    }
-}
-
-/// The line ends that decoding has turned into `\n`, so that a quoted cell can have its own back.
-#[derive(Default)]
-pub struct LineEnds {
-    /// The line that the first of `ends` belongs to, counted from 0 at the start of the text.
-    first_line: u64,
-    ends: VecDeque<&'static str>,
-}
-
-impl LineEnds {
-    fn add(&mut self, raw: &[u8]) {
-        for next in line_starts(raw) {
-            self.ends.push_back(match raw[..next] {
-                [.., b'\r', b'\n'] => "\r\n",
-                [.., b'\r'] => "\r",
-                _ => "\n",
-            });
-        }
-    }
-
-    /// Forgets the lines above `line`, on which a row begins.
-    pub fn advance_to(&mut self, line: u64) {
-        let passed = (line - self.first_line) as usize;
-        self.ends.drain(..passed.min(self.ends.len()));
-        self.first_line = line;
-    }
-
-    /// The cell at `index` of that `row`, with its line breaks as the file has them.
-    pub fn restore<'r>(&self, row: &'r StringRecord, index: usize) -> Cow<'r, str> {
-        let cell = &row[index];
-        if !cell.contains('\n') {
-            return cell.into();
-        }
-        let earlier: usize = row.iter().take(index).map(|cell| cell.matches('\n').count()).sum();
-        let mut ends = self.ends.iter().skip(earlier);
-        let mut restored = String::new();
-        for character in cell.chars() {
-            if character == '\n' {
-                restored.push_str(ends.next().unwrap_or(&"\n"));
-            } else {
-                restored.push(character);
-            }
-        }
-        restored.into()
-    }
-}
-
-/// Decoded lines as a stream. It gives the lines before a bad line, and then that line's error.
-pub struct TextStream<'a> {
-    pub lines: Lines<'a>,
-    starts: Option<&'a RefCell<LineStarts>>,
-    /// The reader of rows must advance these, or they pile up.
-    pub ends: Rc<RefCell<LineEnds>>,
-    chunk: Cursor<Vec<u8>>,
-    error: Option<Error>,
-}
-
-impl<'a> TextStream<'a> {
-    pub fn new(lines: Lines<'a>, starts: Option<&'a RefCell<LineStarts>>) -> Self {
-        let mut text =
-            Self { lines, starts, ends: Rc::default(), chunk: Cursor::default(), error: None };
-        text.refill();
-        text
-    }
-
-    /// The first chunk of lines, as long as nothing has been read.
-    pub fn start(&self) -> &[u8] {
-        self.chunk.get_ref()
-    }
-
-    /// What is wrong with the line after [`TextStream::start`].
-    pub fn error(&self) -> Option<Error> {
-        self.error.clone()
-    }
-
-    pub fn is_at_last_chunk(&self) -> bool {
-        self.lines.rest.is_empty()
-    }
-
-    fn refill(&mut self) {
-        let mut raw = Vec::new();
-        let mut text = Vec::new();
-        let offset = self.lines.rest.start;
-        self.error = self.lines.read(&mut raw, &mut text).err();
-        if let Some(starts) = self.starts {
-            starts.borrow_mut().offsets.extend(line_starts(&raw).map(|at| offset + at as u64));
-        }
-        self.ends.borrow_mut().add(&raw);
-        self.chunk = Cursor::new(text);
-    }
-}
-
-impl Read for TextStream<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.chunk.position() == self.chunk.get_ref().len() as u64 {
-            if let Some(error) = self.error() {
-                return Err(io::Error::other(error));
-            }
-            if self.is_at_last_chunk() {
-                break;
-            }
-            self.refill();
-        }
-        self.chunk.read(buffer)
-    }
 }

@@ -1,23 +1,22 @@
 //! Reads a whole table, and writes its chosen cells to the spool.
 
+use super::blocks::{Block, Blocks};
 use super::checker::Checker;
 use super::columns::{Header, Selection, select};
 use super::first_rows::DELIMITERS;
 use super::heading::{self, Heading};
 use super::json_lines;
-use super::numbers::{Evidence, Mark, Rewriting, SeenMarks};
-use super::rows::{LineStarts, TextStream};
+use super::numbers::{Mark, Rewriting, SeenMarks};
+use super::observer::{NumberPlaces, Observer};
 use super::spec::Wanted;
-use super::totals::TotalsWatch;
+use super::syntax::Syntax;
 use super::writer::{DataRow, Observe, RowWriter};
 use crate::content::Content;
 use crate::lines::{Lines, WINDOWS_1252_WARNING};
 use crate::notes::Notes;
-use crate::spool::Spool;
+use crate::spool::{Spool, Write};
 use pcdc_core::Result;
 use serde::{Deserialize, Serialize};
-use std::cell::RefCell;
-use std::collections::BTreeSet;
 
 /// What a table must agree with in the tables before it.
 #[derive(Default)]
@@ -82,10 +81,8 @@ pub fn tidy(
     let content = lines.content;
     let file = content.name();
     let encoding = lines.decoder.encoding;
-    let line_starts = RefCell::new(LineStarts::new());
-    let starts_for_index = checkpoint_bytes.map(|_| &line_starts);
-    let mut text = TextStream::new(lines, starts_for_index);
-    let Some(mut heading) = find_heading(&text, wanted, notes)? else {
+    let mut blocks = Blocks::new(lines, 1);
+    let Some(mut heading) = find_heading(&blocks, wanted, notes)? else {
         return Ok((content.rewritten(spool, |_| Ok(()))?, Layout::default()));
     };
     let top_line = heading.line + u64::from(!heading.has_header);
@@ -95,135 +92,170 @@ pub fn tidy(
     heading.sample.clear();
 
     if heading.is_json {
-        line_starts.replace(LineStarts::new());
-        text = open_text(Lines::new(content, encoding, 0..content.length)?, true, starts_for_index);
+        blocks = blocks_of(Lines::new(content, encoding, 0..content.length)?, &heading, 1);
+    } else {
+        blocks.syntax = Some(Syntax { delimiter: heading.delimiter });
     }
-    let mut observer = Observer {
+    let tidier = BlockTidier::new(&heading, &selection, file);
+    let places = NumberPlaces::new(&heading, &selection);
+    let fresh_observer = Observer::new(&places, &selection);
+    let mut table = TidyTable {
         file,
-        places: number_places(&heading, &selection),
-        evidence: Evidence::default(),
-        totals: TotalsWatch::new(&selection),
-        line_starts: &line_starts,
+        observer: fresh_observer.clone(),
+        notes,
         checkpoint_bytes,
         checkpoints: vec![Checkpoint { text_offset: 0, line: 1, tidy_offset: 0 }],
+        end: Checkpoint { text_offset: content.length, line: 1, tidy_offset: 0 },
     };
     let rows = content.rewritten(spool, |write| {
-        let mut writer = RowWriter::new(&selection, 1, write);
-        let observe = &mut |row: &DataRow<'_>| observer.observe(row);
-        write_rows(&heading, &selection, &mut text, notes, &mut writer, observe)?;
-        observer.checkpoints.push(Checkpoint {
-            text_offset: content.length,
-            line: writer.next_line,
-            tidy_offset: writer.tidy_bytes,
-        });
-        Ok(())
+        blocks.map_in_parallel(
+            |block| tidier.tidy(block, fresh_observer.clone(), checkpoint_bytes.is_some()),
+            |block| table.append(block, write),
+        )
     })?;
-    if text.lines.decoder.guessed {
+    let TidyTable { observer, mut checkpoints, end, .. } = table;
+    checkpoints.push(end);
+    if blocks.lines.decoder.guessed {
         notes.add(WINDOWS_1252_WARNING, file);
     }
-    let Observer { evidence, totals, checkpoints, .. } = observer;
     if !heading.is_json {
-        totals.finish(file, notes);
+        observer.add_warnings(file, notes);
     }
-    let mark = evidence.decide(file, heading.delimiter, &mut earlier.marks)?;
+    let mark = observer.evidence.decide(file, heading.delimiter, &mut earlier.marks)?;
     Ok((rows, Layout { heading, selection, mark, checkpoints }))
 }
 
-/// How the table in `text` begins, or `None` if the file is blank. It takes nothing from `text`.
+/// How the table in `blocks` begins, or `None` if the file is blank. It takes no block.
 fn find_heading(
-    text: &TextStream<'_>,
+    blocks: &Blocks<'_>,
     wanted: &Wanted<'_>,
     notes: &mut Notes,
 ) -> Result<Option<Heading>> {
-    let content = text.lines.content;
+    let content = blocks.lines.content;
     let file = content.name();
-    let is_blank = |byte: &u8| byte.is_ascii_whitespace() || DELIMITERS.contains(byte);
-    if text.is_at_last_chunk() && text.start().iter().all(is_blank) {
+    let start = blocks.start();
+    let is_blank = |byte: u8| byte.is_ascii_whitespace() || DELIMITERS.contains(&byte);
+    if blocks.is_at_last_chunk() && start.bytes().all(is_blank) {
         return Ok(None);
     }
-    json_lines::refuse_array(text.start(), file)?;
-    if json_lines::begins_object(text.start()) {
-        let lines = Lines::new(content, text.lines.decoder.encoding, 0..content.length)?;
-        return json_lines::find_heading(&mut open_text(lines, true, None), file).map(Some);
+    json_lines::refuse_array(start.as_bytes(), file)?;
+    if json_lines::begins_object(start.as_bytes()) {
+        let lines = Lines::new(content, blocks.lines.decoder.encoding, 0..content.length)?;
+        return json_lines::find_heading(&mut blocks_of_json(lines, 1), file).map(Some);
     }
     // A header may be missing only because a bad line hides it. That line's error is then the better one.
-    let heading = heading::find(text.start(), wanted, file, notes);
-    heading.map(Some).map_err(|error| text.error().unwrap_or(error))
+    let heading = heading::find(start, wanted, file, notes);
+    heading.map(Some).map_err(|error| blocks.error().unwrap_or(error))
 }
 
-pub(super) fn open_text<'a>(
-    mut lines: Lines<'a>,
-    is_json: bool,
-    starts: Option<&'a RefCell<LineStarts>>,
-) -> TextStream<'a> {
-    // An accent could join the letter of an escape such as `\n`, so JSON is composed after it is parsed.
-    lines.decoder.compose = !is_json;
-    TextStream::new(lines, starts)
-}
-
-/// Writes the rows of data in `text`, which begins at the `writer`'s next line.
-pub(super) fn write_rows(
-    heading: &Heading,
-    selection: &Selection,
-    text: &mut TextStream<'_>,
-    notes: &mut Notes,
-    writer: &mut RowWriter<'_>,
-    observe: Observe<'_>,
-) -> Result<()> {
-    let file = text.lines.content.name();
+/// The blocks of a table with this `heading`, from a row on its `first_line` on.
+pub(super) fn blocks_of<'a>(lines: Lines<'a>, heading: &Heading, first_line: u64) -> Blocks<'a> {
     if heading.is_json {
-        return json_lines::write_rows(heading, text, file, writer, observe);
+        return blocks_of_json(lines, first_line);
     }
-    Checker::new(heading, selection, file).write_rows(text, notes, writer, observe)
+    let mut blocks = Blocks::new(lines, first_line);
+    blocks.syntax = Some(Syntax { delimiter: heading.delimiter });
+    blocks
 }
 
-/// The places whose cells may show the file's decimal mark. JSON has only the decimal point.
-fn number_places(heading: &Heading, selection: &Selection) -> NumberPlaces {
-    let mut places = NumberPlaces::default();
-    places.used.extend(selection.order.iter().filter(|&&place| selection.is_number(place)));
-    if heading.is_json || places.used.is_empty() {
-        return NumberPlaces::default();
-    }
-    let used = BTreeSet::from_iter(&places.used);
-    places.unused = (0..heading.names.len()).filter(|place| !used.contains(place)).collect();
-    places
+fn blocks_of_json(mut lines: Lines<'_>, first_line: u64) -> Blocks<'_> {
+    // An accent could join the letter of an escape such as `\n`, so JSON is composed after it is parsed.
+    lines.decoder.compose = false;
+    Blocks::new(lines, first_line)
 }
 
-#[derive(Default)]
-struct NumberPlaces {
-    /// Of the columns that the job reads as numbers.
-    used: Vec<usize>,
-    /// Of all other columns.
-    unused: Vec<usize>,
-}
-
-/// Learns from each row of data what only a pass over the whole table can show.
-struct Observer<'a> {
+/// Tidies any block of one table, without the blocks before it.
+pub(super) struct BlockTidier<'a> {
+    heading: &'a Heading,
+    selection: &'a Selection,
+    checker: Checker<'a>,
     file: &'a str,
-    places: NumberPlaces,
-    evidence: Evidence,
-    totals: TotalsWatch,
-    line_starts: &'a RefCell<LineStarts>,
+}
+
+/// One block in tidy form, and all that was found in it.
+struct TidyBlock<'a> {
+    first_line: u64,
+    writer: RowWriter<'a>,
+    observer: Observer<'a>,
+    notes: Notes,
+    /// For an index, the start of each row of data. Their `tidy_offset` counts within the block.
+    row_starts: Vec<Checkpoint>,
+    /// If this is an error, the other fields are about the rows above it.
+    outcome: Result<()>,
+}
+
+impl<'a> BlockTidier<'a> {
+    pub fn new(heading: &'a Heading, selection: &'a Selection, file: &'a str) -> Self {
+        Self { heading, selection, checker: Checker::new(heading, selection, file), file }
+    }
+
+    /// Writes the rows of data in `block`.
+    pub fn write_rows(
+        &self,
+        block: &Block,
+        notes: &mut Notes,
+        writer: &mut RowWriter<'_>,
+        observe: Observe<'_>,
+    ) -> Result<()> {
+        if self.heading.is_json {
+            return json_lines::write_rows(self.heading, block, self.file, writer, observe);
+        }
+        self.checker.write_rows(block, notes, writer, observe)
+    }
+
+    fn tidy(&self, block: &Block, mut observer: Observer<'a>, is_for_index: bool) -> TidyBlock<'a> {
+        let first_line = block.first_line;
+        let line_offsets = is_for_index.then(|| block.line_offsets());
+        let mut writer = RowWriter::new(self.selection, first_line);
+        let mut notes = Notes::default();
+        let mut row_starts = Vec::new();
+        let outcome = self.write_rows(block, &mut notes, &mut writer, &mut |row| {
+            observer.observe(row);
+            if let Some(line_offsets) = &line_offsets {
+                let &DataRow { line, tidy_offset, .. } = row;
+                let text_offset = line_offsets[(line - first_line) as usize];
+                row_starts.push(Checkpoint { text_offset, line, tidy_offset });
+            }
+        });
+        TidyBlock { first_line, writer, observer, notes, row_starts, outcome }
+    }
+}
+
+/// Joins a table's tidy blocks, in order.
+struct TidyTable<'a, 'n> {
+    file: &'a str,
+    observer: Observer<'a>,
+    notes: &'n mut Notes,
     checkpoint_bytes: Option<u64>,
     checkpoints: Vec<Checkpoint>,
+    /// The table's end, if no more rows follow.
+    end: Checkpoint,
 }
 
-impl Observer<'_> {
-    fn observe(&mut self, row: &DataRow<'_>) -> Result<()> {
-        let &DataRow { line, first_cell, cells, tidy_offset } = row;
-        if let Some(distance) = self.checkpoint_bytes {
-            let text_offset = self.line_starts.borrow_mut().advance_to(line);
-            if text_offset >= self.checkpoints[self.checkpoints.len() - 1].text_offset + distance {
-                self.checkpoints.push(Checkpoint { text_offset, line, tidy_offset });
+impl<'a> TidyTable<'a, '_> {
+    fn append(&mut self, block: TidyBlock<'a>, write: Write<'_>) -> Result<()> {
+        // This comes first, since what it finds wrong is above the block's own error.
+        self.observer.join(block.observer).map_err(|error| error.context(self.file))?;
+        self.notes.merge(block.notes);
+        block.outcome?;
+        if block.writer.bytes.is_empty() {
+            return Ok(());
+        }
+        // No row of data began on the last lines of the blocks before.
+        for _ in self.end.line..block.first_line {
+            write(b"\n")?;
+            self.end.tidy_offset += 1;
+        }
+        for mut start in block.row_starts {
+            let latest = self.checkpoints[self.checkpoints.len() - 1];
+            if Some(start.text_offset - latest.text_offset) >= self.checkpoint_bytes {
+                start.tidy_offset += self.end.tidy_offset;
+                self.checkpoints.push(start);
             }
         }
-        for &place in &self.places.used {
-            self.evidence.observe(&cells[place], line).map_err(|error| error.context(self.file))?;
-        }
-        for cell in self.places.unused.iter().filter_map(|&place| cells.get(place)) {
-            self.evidence.observe_unused(cell, line);
-        }
-        self.totals.observe(first_cell, cells, line);
+        write(&block.writer.bytes)?;
+        self.end.tidy_offset += block.writer.bytes.len() as u64;
+        self.end.line = block.writer.next_line;
         Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 use super::columns::Selection;
 use crate::notes::Notes;
+use pcdc_text::is_one_of;
 use std::borrow::Cow;
 
 const TOTALS_WARNING: &str =
@@ -33,8 +34,10 @@ const MIN_ROWS_ABOVE: u64 = 3;
 const MIN_SUMMED_COLUMNS: usize = 2;
 
 /// Watches the rows of one table go by.
+#[derive(Clone)]
 pub struct TotalsWatch {
-    /// One for each column that the job gets, except the one that it names.
+    /// One for each column that the job gets, except the one that it names. There are none if
+    /// they would be too few to show a row of sums.
     columns: Vec<ColumnSum>,
     rows: u64,
     last_line: u64,
@@ -42,6 +45,7 @@ pub struct TotalsWatch {
     first_line_with_summary_word: Option<u64>,
 }
 
+#[derive(Clone)]
 struct ColumnSum {
     place: usize,
     /// The sum of the numbers above the latest row.
@@ -52,13 +56,24 @@ struct ColumnSum {
     latest: f64,
 }
 
+impl ColumnSum {
+    fn push(&mut self, number: f64) {
+        self.above += self.latest;
+        self.terms += u64::from(self.latest != 0.0);
+        self.latest = number;
+    }
+}
+
 impl TotalsWatch {
     pub fn new(selection: &Selection) -> Self {
         let places = selection.order.iter().filter(|&&place| place != selection.label);
+        let mut columns: Vec<_> =
+            places.map(|&place| ColumnSum { place, above: 0.0, terms: 0, latest: 0.0 }).collect();
+        if columns.len() < MIN_SUMMED_COLUMNS {
+            columns.clear();
+        }
         Self {
-            columns: places
-                .map(|&place| ColumnSum { place, above: 0.0, terms: 0, latest: 0.0 })
-                .collect(),
+            columns,
             rows: 0,
             last_line: 0,
             first_line_with_total_word: None,
@@ -72,17 +87,20 @@ impl TotalsWatch {
         self.rows += 1;
         self.last_line = line;
         for column in &mut self.columns {
-            column.above += column.latest;
-            column.terms += u64::from(column.latest != 0.0);
-            column.latest = cells[column.place].parse().unwrap_or(0.0);
+            column.push(cells[column.place].parse().unwrap_or(0.0));
         }
         // A row's number or date may come before the word.
         let first_word = cells.iter().find(|cell| cell.starts_with(char::is_alphabetic));
         for cell in [first_cell, first_word.map_or("", |cell| cell)] {
+            // Most cells are ruled out at once: none of the words ends in a digit.
+            if cell.as_bytes().last().is_none_or(u8::is_ascii_digit) {
+                continue;
+            }
             let cell = cell.trim_end_matches([':', '.']);
             // Excel writes `Grand Total`, and `East Total` for a group.
-            let last_word = cell.rsplit(' ').next().unwrap_or(cell);
-            if is_one_of(cell, TOTAL_WORDS) || last_word.eq_ignore_ascii_case("total") {
+            let ending = cell.as_bytes().last_chunk::<6>();
+            let ends_in_total = ending.is_some_and(|it| it.eq_ignore_ascii_case(b" total"));
+            if is_one_of(cell, TOTAL_WORDS) || ends_in_total {
                 self.first_line_with_total_word.get_or_insert(line);
             } else if is_one_of(cell, SUMMARY_WORDS) {
                 self.first_line_with_summary_word.get_or_insert(line);
@@ -90,7 +108,25 @@ impl TotalsWatch {
         }
     }
 
-    pub fn finish(self, file: &str, notes: &mut Notes) {
+    /// Adds what was seen in the rows that come next.
+    pub fn join(&mut self, next: Self) {
+        if next.rows == 0 {
+            return;
+        }
+        self.rows += next.rows;
+        self.last_line = next.last_line;
+        for (column, next) in self.columns.iter_mut().zip(next.columns) {
+            column.push(next.latest);
+            column.above += next.above;
+            column.terms += next.terms;
+        }
+        self.first_line_with_total_word =
+            self.first_line_with_total_word.or(next.first_line_with_total_word);
+        self.first_line_with_summary_word =
+            self.first_line_with_summary_word.or(next.first_line_with_summary_word);
+    }
+
+    pub fn add_warning(&self, file: &str, notes: &mut Notes) {
         let mut line = self.first_line_with_total_word;
         if self.first_line_with_summary_word == Some(self.last_line) || self.last_row_has_sums() {
             line.get_or_insert(self.last_line);
@@ -112,8 +148,4 @@ impl TotalsWatch {
         }
         self.rows > MIN_ROWS_ABOVE && summed_columns >= MIN_SUMMED_COLUMNS
     }
-}
-
-fn is_one_of(cell: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }

@@ -1,8 +1,6 @@
 //! Writes rows in tidy form: each on the line where it began, with tabs between its cells.
 
 use super::columns::Selection;
-use crate::spool::Write;
-use pcdc_core::Result;
 use pcdc_text::{NULL_CELL, escape_cell};
 use std::borrow::Cow;
 
@@ -13,37 +11,34 @@ pub struct DataRow<'a> {
     pub first_cell: &'a str,
     /// Its cells under the header's cells, each trimmed and on one line.
     pub cells: &'a [Cow<'a, str>],
+    /// Whether the job gets its key with a space at either end.
+    pub has_spaced_key: bool,
     /// How many bytes were written before it.
     pub tidy_offset: u64,
 }
 
 /// A function that is shown each row of data before the row is written.
-pub type Observe<'a> = &'a mut dyn FnMut(&DataRow<'_>) -> Result<()>;
+pub type Observe<'a> = &'a mut dyn FnMut(&DataRow<'_>);
 
 pub struct RowWriter<'a> {
     selection: &'a Selection,
-    write: Write<'a>,
     /// The line after the one on which the last row began.
     pub next_line: u64,
-    /// How many bytes have been written.
-    pub tidy_bytes: u64,
-    /// The row that is being put together.
-    row: String,
+    /// What has been written.
+    pub bytes: Vec<u8>,
 }
 
 impl<'a> RowWriter<'a> {
-    pub fn new(selection: &'a Selection, first_line: u64, write: Write<'a>) -> Self {
-        Self { selection, write, next_line: first_line, tidy_bytes: 0, row: String::new() }
+    pub fn new(selection: &'a Selection, first_line: u64) -> Self {
+        Self { selection, next_line: first_line, bytes: Vec::new() }
     }
 
     /// Writes an empty line for each line above `line` on which no row of data began.
-    pub fn skip_to(&mut self, line: u64) -> Result<()> {
+    pub fn skip_to(&mut self, line: u64) {
         while self.next_line < line {
-            (self.write)(b"\n")?;
-            self.tidy_bytes += 1;
+            self.bytes.push(b'\n');
             self.next_line += 1;
         }
-        Ok(())
     }
 
     /// Writes the chosen cells of a row. `trimmed` is as [`DataRow::cells`]. `exact` gives the cell at
@@ -52,29 +47,26 @@ impl<'a> RowWriter<'a> {
         &mut self,
         trimmed: &[Cow<'_, str>],
         exact: impl Fn(usize) -> Option<Cow<'c, str>>,
-    ) -> Result<()> {
-        self.row.clear();
+    ) {
+        let start = self.bytes.len();
         for &place in &self.selection.order {
             if !self.selection.keeps_text() {
-                self.row.push_str(&trimmed[place]);
+                self.bytes.extend(trimmed[place].as_bytes());
             } else if self.selection.is_number(place) {
-                self.row.push_str(&escape_cell(&trimmed[place]));
+                self.bytes.extend(escape_cell(&trimmed[place]).as_bytes());
             } else if let Some(cell) = exact(place) {
-                self.row.push_str(&escape_cell(&cell));
+                self.bytes.extend(escape_cell(&cell).as_bytes());
             } else {
-                self.row.push_str(NULL_CELL);
+                self.bytes.extend(NULL_CELL.as_bytes());
             }
-            self.row.push('\t');
+            self.bytes.push(b'\t');
         }
-        self.row.pop();
+        self.bytes.pop();
         // An empty line would be no row. The only cell is then the key, for which null means empty.
-        if self.row.is_empty() && self.selection.keeps_text() {
-            self.row.push_str(NULL_CELL);
+        if self.bytes.len() == start && self.selection.keeps_text() {
+            self.bytes.extend(NULL_CELL.as_bytes());
         }
-        self.row.push('\n');
-        (self.write)(self.row.as_bytes())?;
-        self.tidy_bytes += self.row.len() as u64;
+        self.bytes.push(b'\n');
         self.next_line += 1;
-        Ok(())
     }
 }

@@ -4,11 +4,11 @@
 //! has no more than the results need: a `sum` does not show how many rows there were.
 
 use super::decimal::Decimal;
-use super::grouping::{Group, Grouping, Row, State, json_string, malformed};
+use super::grouping::{Group, Grouping, Row, State, malformed};
+use super::output::{Output, push_json_string};
 use pcdc_core::{Error, Result};
-use pcdc_text::{Names, is_missing, unescape_cell};
+use pcdc_text::{Names, is_missing, position_of_any, unescape_cell};
 use serde_json::Value;
-use std::io::Write;
 
 const FORMS: &str =
     "write `count`, or one of count, sum, mean, min and max with a column, as in \"sum(amount)\"";
@@ -105,15 +105,23 @@ impl Aggregate {
             state.count += 1;
             return Ok(());
         };
-        let cell = unescape_cell(row.cell(self.place)?).unwrap_or_default();
+        let cell = row.cell(self.place)?;
+        // Most cells are numbers, which have nothing to unescape and are not missing.
+        if self.operation != Operation::Count
+            && let Some(number) = Decimal::parse(cell)
+        {
+            state.count += 1;
+            self.add_number(state, number);
+            return Ok(());
+        }
+        let cell = unescape_cell(cell).unwrap_or_default();
         if is_missing(cell.trim()) {
             return Ok(());
         }
-        state.count += 1;
         if self.operation != Operation::Count {
-            let number = Decimal::parse(&cell).ok_or_else(|| not_a_number(column, &cell))?;
-            self.add_number(state, number);
+            return Err(not_a_number(column, &cell));
         }
+        state.count += 1;
         Ok(())
     }
 
@@ -131,12 +139,16 @@ impl Aggregate {
     }
 
     /// A count, a number, or for a mean `sum/count`. It is empty if there was no number.
-    fn write_state(&self, state: &State) -> String {
+    fn write_state(&self, state: &State, text: &mut String) {
         match (self.operation, &state.number) {
-            (Operation::Count, _) => state.count.to_string(),
-            (_, None) => String::new(),
-            (Operation::Mean, Some(sum)) => format!("{sum}/{}", state.count),
-            (_, Some(number)) => number.to_string(),
+            (Operation::Count, _) => text.push_str(itoa::Buffer::new().format(state.count)),
+            (_, None) => {}
+            (Operation::Mean, Some(sum)) => {
+                sum.write(text);
+                text.push('/');
+                text.push_str(itoa::Buffer::new().format(state.count));
+            }
+            (_, Some(number)) => number.write(text),
         }
     }
 
@@ -161,12 +173,12 @@ impl Aggregate {
     }
 
     /// The result as JSON. As in SQL, all but a count are null if there was no number.
-    fn result(&self, state: &State) -> String {
+    fn write_result(&self, state: &State, json: &mut String) {
         match (self.operation, &state.number) {
-            (Operation::Count, _) => state.count.to_string(),
-            (_, None) => "null".to_owned(),
-            (Operation::Mean, Some(sum)) => sum.divided_by(state.count),
-            (_, Some(number)) => number.to_string(),
+            (Operation::Count, _) => self.write_state(state, json),
+            (_, None) => json.push_str("null"),
+            (Operation::Mean, Some(sum)) => json.push_str(&sum.divided_by(state.count)),
+            (_, Some(number)) => number.write(json),
         }
     }
 }
@@ -210,29 +222,38 @@ impl Grouping for Aggregates {
         Ok(())
     }
 
-    fn body_of(&self, group: Group) -> String {
-        let mut states = Vec::with_capacity(self.list.len());
-        for (aggregate, state) in self.list.iter().zip(&group.states) {
-            states.push(aggregate.write_state(state));
+    fn write_body(&self, group: &Group, body: &mut String) {
+        for (index, (aggregate, state)) in self.list.iter().zip(&group.states).enumerate() {
+            if index > 0 {
+                body.push(',');
+            }
+            aggregate.write_state(state, body);
         }
-        states.join(",")
     }
 
     fn add_body(&self, group: &mut Group, body: &str) -> Result<()> {
-        let mut texts = body.split(',');
+        let mut start = 0;
         for (aggregate, state) in self.list.iter().zip(&mut group.states) {
-            let text = texts.next().ok_or_else(malformed)?;
-            aggregate.add_state(state, text).ok_or_else(malformed)?;
+            let rest = body.get(start..).ok_or_else(malformed)?;
+            let length = position_of_any([b','], rest.as_bytes()).unwrap_or(rest.len());
+            aggregate.add_state(state, &rest[..length]).ok_or_else(malformed)?;
+            start += length + 1;
         }
-        if texts.next().is_some() { Err(malformed()) } else { Ok(()) }
+        if start <= body.len() { Err(malformed()) } else { Ok(()) }
     }
 
-    fn write_result(&self, key: &str, group: &Group, output: &mut dyn Write) -> Result<()> {
-        write!(output, "{{{}:{}", json_string(&self.key_name), json_string(key))?;
+    fn write_result(&self, key: &str, group: &Group, output: &mut Output<'_>) -> Result<()> {
+        let object = &mut output.text;
+        object.push('{');
+        push_json_string(object, &self.key_name);
+        object.push(':');
+        push_json_string(object, key);
         for (aggregate, state) in self.list.iter().zip(&group.states) {
-            write!(output, ",{}:{}", json_string(&aggregate.text), aggregate.result(state))?;
+            object.push(',');
+            push_json_string(object, &aggregate.text);
+            object.push(':');
+            aggregate.write_result(state, object);
         }
-        writeln!(output, "}}")?;
-        Ok(())
+        output.end_object()
     }
 }

@@ -2,10 +2,11 @@
 
 use dashu_int::ops::{DivRem, UnsignedAbs};
 use dashu_int::{IBig, UBig};
-use std::fmt;
 
 /// The largest exponent that is read, so that a short cell cannot become a huge number.
 const MAX_EXPONENT: u32 = 9999;
+/// An i64 holds every number of this many digits.
+const I64_DIGITS: usize = 18;
 /// An f64 holds every integer below this.
 const EXACT_F64_LIMIT: u64 = 1 << 53;
 /// A number halfway between two f64 values has at most this many decimal places.
@@ -19,12 +20,42 @@ pub struct Decimal {
 }
 
 fn power_of_ten(exponent: usize) -> UBig {
+    if exponent <= I64_DIGITS {
+        return 10u64.pow(exponent as u32).into();
+    }
     UBig::from(10u8).pow(exponent)
 }
 
 impl Decimal {
     /// Reads a number such as `-12.5`, `.5` or `1e-3`.
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
+        Self::parse_short(text).or_else(|| Self::parse_any(text))
+    }
+
+    /// Reads only the most common form, with few digits and no exponent, and allocates nothing.
+    #[inline]
+    fn parse_short(text: &str) -> Option<Self> {
+        let unsigned = text.strip_prefix('-').unwrap_or(text);
+        if !(1..=I64_DIGITS).contains(&unsigned.len()) {
+            return None;
+        }
+        let mut units = 0;
+        let mut places = None;
+        for (index, byte) in unsigned.bytes().enumerate() {
+            if byte.is_ascii_digit() {
+                units = 10 * units + i64::from(byte - b'0');
+            } else if byte == b'.' && index > 0 && places.is_none() {
+                places = Some(unsigned.len() - index - 1);
+            } else {
+                return None;
+            }
+        }
+        let units = if unsigned.len() < text.len() { -units } else { units };
+        Some(Self { units: units.into(), places: places.unwrap_or(0) })
+    }
+
+    fn parse_any(text: &str) -> Option<Self> {
         let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
         let exponent: i32 = exponent.parse().ok()?;
         if exponent.unsigned_abs() > MAX_EXPONENT {
@@ -69,6 +100,30 @@ impl Decimal {
         self.units_with(places) < other.units_with(places)
     }
 
+    /// Appends all digits, with no exponent and no zeros at the end of a fraction. That is valid JSON.
+    pub fn write(&self, text: &mut String) {
+        let mut short = itoa::Buffer::new();
+        let long;
+        let signed = if let Ok(units) = i64::try_from(&self.units) {
+            short.format(units)
+        } else {
+            long = self.units.to_string();
+            &long
+        };
+        let digits = signed.strip_prefix('-').unwrap_or(signed);
+        if digits.len() < signed.len() {
+            text.push('-');
+        }
+        let (whole, fraction) = digits.split_at(digits.len().saturating_sub(self.places));
+        text.push_str(if whole.is_empty() { "0" } else { whole });
+        let significant = fraction.trim_end_matches('0');
+        if !significant.is_empty() {
+            text.push('.');
+            text.extend(std::iter::repeat_n('0', self.places - fraction.len()));
+            text.push_str(significant);
+        }
+    }
+
     /// The f64 that is nearest to the exact quotient, as JSON. A quotient that is too large for an
     /// f64 is given as an integer.
     pub fn divided_by(&self, count: u64) -> String {
@@ -96,22 +151,6 @@ fn exact_f64(integer: &UBig) -> Option<f64> {
     if small < EXACT_F64_LIMIT { Some(small as f64) } else { None }
 }
 
-/// Writes all digits, with no exponent and no zeros at the end of a fraction. That is valid JSON.
-impl fmt::Display for Decimal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sign = if self.units < IBig::ZERO { "-" } else { "" };
-        let mut digits = (&self.units).unsigned_abs().to_string();
-        if digits.len() <= self.places {
-            digits.insert_str(0, &"0".repeat(self.places + 1 - digits.len()));
-        }
-        let (whole, fraction) = digits.split_at(digits.len() - self.places);
-        match fraction.trim_end_matches('0') {
-            "" => write!(f, "{sign}{whole}"),
-            fraction => write!(f, "{sign}{whole}.{fraction}"),
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::Decimal;
@@ -122,10 +161,20 @@ mod tests {
 
     #[test]
     fn numbers_are_written_in_one_way() {
-        let pairs = [("+007.50", "7.5"), ("-0.0", "0"), (".5", "0.5"), ("5.", "5")];
-        for (text, expected) in pairs.into_iter().chain([("-1.5E3", "-1500"), ("12e-4", "0.0012")])
-        {
-            assert_eq!(number(text).to_string(), expected);
+        for (text, expected) in [
+            ("+007.50", "7.5"),
+            ("-007.050", "-7.05"),
+            ("-0.0", "0"),
+            (".5", "0.5"),
+            ("5.", "5"),
+            ("-1.5E3", "-1500"),
+            ("12e-4", "0.0012"),
+            ("999999999999999999", "999999999999999999"),
+            ("-9999999999999999999", "-9999999999999999999"),
+        ] {
+            let mut written = String::new();
+            number(text).write(&mut written);
+            assert_eq!(written, expected);
         }
         for text in ["", ".", "-", "e5", "1e", "--1", "1_000", "0x10", "inf", "1.2.3", "1e10000"] {
             assert!(Decimal::parse(text).is_none(), "{text}");

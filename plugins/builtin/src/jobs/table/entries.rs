@@ -3,7 +3,8 @@
 
 use super::grouping::malformed;
 use pcdc_core::{Bytes, Result};
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
 /// In each byte of a length, this bit says that another byte follows.
 const CONTINUES: u8 = 0x80;
@@ -26,17 +27,53 @@ pub fn append(value: &mut Vec<u8>, key: &str, body: &str) {
     }
 }
 
-/// The bodies of each key, in the order of `values`.
-pub fn by_key(values: &[Bytes]) -> Result<BTreeMap<&str, Vec<&str>>> {
-    let mut bodies = BTreeMap::<&str, Vec<&str>>::new();
-    for value in values {
-        let mut rest = &value[..];
-        while !rest.is_empty() {
-            let entry = take_entry(&mut rest).ok_or_else(malformed)?;
-            bodies.entry(entry.key).or_default().push(entry.body);
-        }
+/// The next entry of one value, in the order in which [`visit_by_key`] takes them.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Head<'a> {
+    key: &'a str,
+    value_index: usize,
+    body: &'a str,
+    /// The value's later entries.
+    rest: &'a [u8],
+}
+
+impl<'a> Head<'a> {
+    fn read(value_index: usize, mut rest: &'a [u8]) -> Result<Self> {
+        let Entry { key, body } = take_entry(&mut rest).ok_or_else(malformed)?;
+        Ok(Self { key, value_index, body, rest })
     }
-    Ok(bodies)
+}
+
+/// Calls `visit` with each key, in byte order, and with its bodies, in the order of `values`. Each
+/// value is sorted, so this merges them, and holds only one key's bodies.
+pub fn visit_by_key<'a>(
+    values: &'a [Bytes],
+    mut visit: impl FnMut(&'a str, &[&'a str]) -> Result<()>,
+) -> Result<()> {
+    let mut heads = BinaryHeap::new();
+    for (index, value) in values.iter().enumerate().filter(|(_, value)| !value.is_empty()) {
+        heads.push(Reverse(Head::read(index, value)?));
+    }
+    let mut bodies = Vec::new();
+    while let Some(key) = heads.peek().map(|head| head.0.key) {
+        bodies.clear();
+        while let Some(mut first) = heads.peek_mut()
+            && first.0.key == key
+        {
+            let Head { value_index, body, rest, .. } = first.0;
+            bodies.push(body);
+            if rest.is_empty() {
+                PeekMut::pop(first);
+            } else {
+                first.0 = Head::read(value_index, rest)?;
+            }
+        }
+        if heads.peek().is_some_and(|next| next.0.key < key) {
+            return Err(malformed());
+        }
+        visit(key, &bodies)?;
+    }
+    Ok(())
 }
 
 /// The bodies of one `key`, in the order of `values`.

@@ -1,8 +1,9 @@
 //! What the job keeps of a key's rows: the rows themselves, or their aggregates.
 
 use super::decimal::Decimal;
+use super::output::Output;
 use pcdc_core::{Error, Result};
-use std::io::Write;
+use pcdc_text::position_of_any;
 
 /// Gathers the rows of one key in a group. Between nodes, a group travels as the body of an entry.
 pub trait Grouping: Send + Sync {
@@ -14,14 +15,14 @@ pub trait Grouping: Send + Sync {
 
     fn add_row(&self, group: &mut Group, row: &Row<'_>) -> Result<()>;
 
-    /// `group` as text, which does not depend on the order of the table's columns.
-    fn body_of(&self, group: Group) -> String;
+    /// Appends `group` to `body`, as text that does not depend on the order of the table's columns.
+    fn write_body(&self, group: &Group, body: &mut String);
 
-    /// Adds the group that [`Grouping::body_of`] turned into `body`, perhaps on another node.
+    /// Adds the group that [`Grouping::write_body`] turned into `body`, perhaps on another node.
     fn add_body(&self, group: &mut Group, body: &str) -> Result<()>;
 
     /// Writes the result for one `key`, as JSON Lines.
-    fn write_result(&self, key: &str, group: &Group, output: &mut dyn Write) -> Result<()>;
+    fn write_result(&self, key: &str, group: &Group, output: &mut Output<'_>) -> Result<()>;
 }
 
 /// What is known of one key so far. Each grouping fills one of the fields.
@@ -31,6 +32,14 @@ pub struct Group {
     pub rows: String,
     /// One for each aggregate.
     pub states: Vec<State>,
+}
+
+impl Group {
+    /// Makes it a group of no rows again.
+    pub fn clear(&mut self) {
+        self.rows.clear();
+        self.states.fill_with(State::default);
+    }
 }
 
 /// What one aggregate has seen of one key.
@@ -43,23 +52,34 @@ pub struct State {
 }
 
 /// One row of a batch.
+#[derive(Default)]
 pub struct Row<'a> {
     /// Its cells, still escaped.
-    pub cells: &'a [&'a str],
+    cells: Vec<&'a str>,
 }
 
 impl<'a> Row<'a> {
+    /// Makes it the row on the first line of `text`, and gives that line's length.
+    pub fn read(&mut self, text: &'a str) -> usize {
+        self.cells.clear();
+        let mut start = 0;
+        loop {
+            let rest = &text.as_bytes()[start..];
+            let end = start + position_of_any([b'\t', b'\n'], rest).unwrap_or(rest.len());
+            self.cells.push(&text[start..end]);
+            if text.as_bytes().get(end) != Some(&b'\t') {
+                return end;
+            }
+            start = end + 1;
+        }
+    }
+
     pub fn cell(&self, column: usize) -> Result<&'a str> {
         self.cells.get(column).copied().ok_or_else(short_row)
     }
 }
 
-/// `text` as a JSON string, in quotes.
-pub fn json_string(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
-}
-
-pub fn short_row() -> Error {
+fn short_row() -> Error {
     Error::failed("a row has fewer cells than the table has columns")
 }
 

@@ -2,21 +2,24 @@
 //!
 //! A value is a list of `entries`, one for each key, in the keys' byte order. An entry's body is the
 //! key's `rows`, or with `aggregate` the state of its `aggregates`. A [`Grouping`] makes and reads
-//! the bodies, and `decimal` does the exact arithmetic.
+//! the bodies, `gather` finds the rows of each key, and `decimal` does the exact arithmetic.
 
 mod aggregates;
 mod decimal;
 mod entries;
+mod gather;
 mod grouping;
+mod output;
 mod rows;
 
 use aggregates::Aggregates;
-use grouping::{Group, Grouping, Row};
+use gather::Gatherer;
+use grouping::{Group, Grouping};
+use output::Output;
 use pcdc_core::{Batch, Bytes, Config, Error, Format, FunctionId, Job, Key, Part, Preview, Result};
-use pcdc_text::{compose, unescape_cell};
+use pcdc_text::compose;
 use rows::Rows;
 use serde_json::Value;
-use std::borrow::Cow;
 use std::io::Write;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -66,37 +69,10 @@ impl Table {
         FunctionId::from_index((xxh3_64(key.as_bytes()) % self.functions as u64) as usize)
     }
 
-    /// Each key of `batch` with its group, in the keys' order.
-    fn group_rows<'b>(&self, batch: &Batch<'b>) -> Result<Vec<(Cow<'b, str>, Group)>> {
-        let mut groups = foldhash::HashMap::default();
-        let mut cells: Vec<&str> = Vec::new();
-        let mut offset = 0;
-        for line in str::from_utf8(batch.bytes).map_err(Error::failed)?.split('\n') {
-            if !line.is_empty() {
-                let key_column = self.key_column.ok_or_else(grouping::not_prepared)?;
-                cells.clear();
-                cells.extend(line.split('\t'));
-                let row = Row { cells: &cells };
-                // A null key counts as the empty key, since a CSV file cannot tell the two apart.
-                let key = unescape_cell(cells.get(key_column).ok_or_else(grouping::short_row)?)
-                    .unwrap_or_default();
-                let group = groups.entry(key).or_insert_with(|| self.grouping.new_group());
-                self.grouping.add_row(group, &row).map_err(|error| error.at_byte(offset))?;
-            }
-            offset += line.len() + 1;
-        }
-        let mut groups = Vec::from_iter(groups);
-        groups.sort_unstable_by(|left, right| left.0.cmp(&right.0));
-        Ok(groups)
-    }
-
-    /// One group of all that the `bodies` of one key have.
-    fn merge(&self, bodies: &[&str]) -> Result<Group> {
-        let mut group = self.grouping.new_group();
-        for body in bodies {
-            self.grouping.add_body(&mut group, body)?;
-        }
-        Ok(group)
+    /// Makes `group` the group of all that the `bodies` of one key have.
+    fn merge(&self, bodies: &[&str], group: &mut Group) -> Result<()> {
+        group.clear();
+        bodies.iter().try_for_each(|body| self.grouping.add_body(group, body))
     }
 }
 
@@ -116,18 +92,29 @@ impl Job for Table {
 
     fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
         let mut values = vec![Vec::new(); self.functions];
-        for (key, group) in self.group_rows(batch)? {
-            let value = &mut values[self.function_of(&key).index()];
-            entries::append(value, &key, &self.grouping.body_of(group));
+        let text = str::from_utf8(batch.bytes).map_err(Error::failed)?;
+        if text.bytes().any(|byte| byte != b'\n') {
+            let key_column = self.key_column.ok_or_else(grouping::not_prepared)?;
+            let mut body = String::new();
+            Gatherer { text, key_column, grouping: &*self.grouping }.visit_groups(
+                |key, group| {
+                    body.clear();
+                    self.grouping.write_body(group, &mut body);
+                    entries::append(&mut values[self.function_of(key).index()], key, &body);
+                },
+            )?;
         }
         Ok(values.into_iter().map(without_spare_room).collect())
     }
 
     fn reduce(&self, _: FunctionId, values: &[Bytes], output: &mut dyn Write) -> Result<()> {
-        for (key, bodies) in entries::by_key(values)? {
-            self.grouping.write_result(key, &self.merge(&bodies)?, output)?;
-        }
-        Ok(())
+        let mut output = Output::new(output);
+        let mut group = self.grouping.new_group();
+        entries::visit_by_key(values, |key, bodies| {
+            self.merge(bodies, &mut group)?;
+            self.grouping.write_result(key, &group, &mut output)
+        })?;
+        output.finish()
     }
 
     fn reduce_key(
@@ -142,7 +129,11 @@ impl Job for Table {
         if bodies.is_empty() {
             return Ok(Some(false));
         }
-        self.grouping.write_result(&key, &self.merge(&bodies)?, output)?;
+        let mut group = self.grouping.new_group();
+        self.merge(&bodies, &mut group)?;
+        let mut output = Output::new(output);
+        self.grouping.write_result(&key, &group, &mut output)?;
+        output.finish()?;
         Ok(Some(true))
     }
 
@@ -156,11 +147,17 @@ impl Job for Table {
 
     fn split_by_key(&self, values: &[Bytes]) -> Result<Vec<(String, Bytes)>> {
         let mut split = Vec::new();
-        for (key, bodies) in entries::by_key(values)? {
+        let mut group = self.grouping.new_group();
+        let mut body = String::new();
+        entries::visit_by_key(values, |key, bodies| {
+            self.merge(bodies, &mut group)?;
+            body.clear();
+            self.grouping.write_body(&group, &mut body);
             let mut value = Vec::new();
-            entries::append(&mut value, key, &self.grouping.body_of(self.merge(&bodies)?));
+            entries::append(&mut value, key, &body);
             split.push((key.to_owned(), without_spare_room(value)));
-        }
+            Ok(())
+        })?;
         Ok(split)
     }
 }

@@ -3,10 +3,10 @@
 //! A body has a line for each row, with its escaped cells and tabs between them. The key is left out,
 //! and the other cells are in the order of their columns' names, which is the same for all members.
 
-use super::grouping::{Group, Grouping, Row, json_string, malformed, not_prepared};
+use super::grouping::{Group, Grouping, Row, malformed, not_prepared};
+use super::output::{Output, json_string, push_json_string};
 use pcdc_core::Result;
 use pcdc_text::{fold_name, unescape_cell};
-use std::io::Write;
 
 #[derive(Default)]
 pub struct Rows {
@@ -65,8 +65,8 @@ impl Grouping for Rows {
         Ok(())
     }
 
-    fn body_of(&self, group: Group) -> String {
-        group.rows
+    fn write_body(&self, group: &Group, body: &mut String) {
+        body.push_str(&group.rows);
     }
 
     fn add_body(&self, group: &mut Group, body: &str) -> Result<()> {
@@ -77,27 +77,24 @@ impl Grouping for Rows {
         Ok(())
     }
 
-    fn write_result(&self, key: &str, group: &Group, output: &mut dyn Write) -> Result<()> {
+    fn write_result(&self, key: &str, group: &Group, output: &mut Output<'_>) -> Result<()> {
         if self.fields.is_empty() {
             return Err(not_prepared());
         }
-        let key = json_string(key);
-        let mut object = String::new();
         for line in group.rows.split_terminator('\n') {
             let cells = self.cells_of(line)?;
-            object.clear();
-            for field in &self.fields {
-                object.push(if object.is_empty() { '{' } else { ',' });
+            let object = &mut output.text;
+            for (index, field) in self.fields.iter().enumerate() {
+                object.push(if index == 0 { '{' } else { ',' });
                 object.push_str(&field.name);
                 object.push(':');
                 match field.stored_at.map(|place| unescape_cell(cells[place])) {
-                    None => object.push_str(&key),
+                    None => push_json_string(object, key),
                     Some(None) => object.push_str("null"),
-                    Some(Some(text)) => object.push_str(&json_string(&text)),
+                    Some(Some(text)) => push_json_string(object, &text),
                 }
             }
-            object.push_str("}\n");
-            output.write_all(object.as_bytes())?;
+            output.end_object()?;
         }
         Ok(())
     }
