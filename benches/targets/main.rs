@@ -8,6 +8,7 @@ mod common;
 
 mod codec;
 mod growth;
+mod holder;
 mod jobs;
 mod links;
 mod lookups;
@@ -16,6 +17,7 @@ mod network;
 mod relay;
 mod share;
 mod streaming;
+mod table;
 
 use common::Place;
 use std::process::ExitCode;
@@ -34,6 +36,8 @@ fn main() -> ExitCode {
     let cases: &[(&str, fn())] = &[
         ("sort", jobs::sort),
         ("wordcount", jobs::wordcount),
+        ("table", table::with_few_keys),
+        ("table-keys", table::with_many_keys),
         ("plugin", jobs::plugin),
         ("command", streaming::against_a_pipeline),
         ("share", share::of_the_input),
@@ -42,6 +46,7 @@ fn main() -> ExitCode {
         ("multicast", network::multicast),
         ("hosts", network::sort_on_hosts),
         ("switched", links::switched),
+        ("holder", holder::against_plain_fhe),
         ("encrypted", links::encrypted_against_construction2),
         ("lookup", lookups::against_fetching_the_data),
         ("bad-links", links::with_loss_or_delay),
