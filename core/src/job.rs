@@ -51,6 +51,13 @@ pub trait Job: Send + Sync {
             .fix("use the `table` job, or a plugin's job that has `split_by_key`"))
     }
 
+    /// Whether a batch's values are those of its records, laid end to end, unless memory is short.
+    /// [`Job::map`] may then be given a batch in slices, and pcdc joins their values.
+    #[doc(hidden)]
+    fn maps_record_by_record(&self) -> bool {
+        false
+    }
+
     /// Whether a task that is a bare number is a key too, as an account's number is.
     #[doc(hidden)]
     fn takes_numbers_as_keys(&self) -> bool {

@@ -204,7 +204,10 @@ impl<'a> Decoding<'a> {
                 work.touch(portion);
                 return Ok(None);
             }
-            let mapped = work.map(portion)?;
+            let mapped = match self.reads {
+                Reads::Needed => work.map(portion)?,
+                Reads::All => work.map_at_once(portion)?,
+            };
             // Under `encrypted`, symbols are made of answers, so plain values cancel nothing.
             if self.key.0.is_none() {
                 decoder.cancel(&mapped);

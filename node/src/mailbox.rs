@@ -19,7 +19,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Symbols pile up while a node waits for one peer and the others have begun to shuffle. Past this
 /// many frames, they count against the node's memory.
-const EARLY_FRAMES: usize = 64;
+const EARLY_FRAMES: usize = 256;
 
 /// Why a node gives up.
 pub enum Halt {

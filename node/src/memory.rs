@@ -108,6 +108,13 @@ impl Store {
         self.spill.move_to_disk(blocks)
     }
 
+    /// Counts a block of so many `bytes` that is yet to be filled, but only if it fits.
+    pub(crate) fn take_room(&self, bytes: usize) -> bool {
+        let room = self.room.load(Relaxed);
+        let with_block = |offered: u64| Some(offered + bytes as u64).filter(|&sum| sum <= room);
+        self.offered.fetch_update(Relaxed, Relaxed, with_block).is_ok()
+    }
+
     /// How many bytes have not fitted in memory.
     pub(crate) fn excess(&self) -> u64 {
         self.offered.load(Relaxed).saturating_sub(self.room.load(Relaxed))

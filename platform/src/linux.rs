@@ -8,10 +8,9 @@ use rustix::process::{Resource, getrlimit};
 use std::fs::{self, File};
 use std::io;
 use std::net::SocketAddr;
+use std::ops::Range;
 use std::os::fd::{AsFd, AsRawFd};
 use std::path::{Path, PathBuf};
-
-const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// The magic numbers of tmpfs and ramfs, the file systems that keep their files in memory.
 const MEMORY_FILE_SYSTEMS: [u32; 2] = [0x0102_1994, 0x8584_58f6];
@@ -39,19 +38,12 @@ pub fn allow_huge_pages(is_allowed: bool) {
     let _ = rustix::thread::disable_transparent_huge_pages(!is_allowed);
 }
 
-/// Empties a large `buffer` and gives its pages back to the system at once. An allocator would keep
-/// them for the next block of that size.
+/// Asks for huge pages at these `addresses`, which begin at the start of a page.
 #[allow(unsafe_code)]
-pub fn release_pages(buffer: &mut Vec<u8>) {
-    buffer.clear();
-    let room = buffer.spare_capacity_mut();
-    let skipped = room.as_ptr().align_offset(HUGE_PAGE_BYTES).min(room.len());
-    let length = (room.len() - skipped) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
-    if length > 0 {
-        let start = room[skipped..].as_mut_ptr().cast();
-        // SAFETY: these are whole pages of the buffer's spare capacity, which holds no values.
-        let _ = unsafe { madvise(start, length, Advice::LinuxDontNeed) };
-    }
+pub fn prefer_huge_pages(addresses: Range<usize>) {
+    let start = std::ptr::without_provenance_mut(addresses.start);
+    // SAFETY: this advice changes no memory's contents or rights, whatever lies at the addresses.
+    let _ = unsafe { madvise(start, addresses.len(), Advice::LinuxHugepage) };
 }
 
 /// The folder for spill files: `TMPDIR`, or `/var/tmp` if `TMPDIR` is itself in memory and

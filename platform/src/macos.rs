@@ -22,10 +22,8 @@ pub fn free_address_space() -> Option<u64> {
 /// Does nothing: macOS has no transparent huge pages.
 pub fn allow_huge_pages(_is_allowed: bool) {}
 
-/// Frees `buffer`. The allocator decides when its pages go back to the system.
-pub fn release_pages(buffer: &mut Vec<u8>) {
-    *buffer = Vec::new();
-}
+/// Does nothing, as [`allow_huge_pages`].
+pub fn prefer_huge_pages(_addresses: std::ops::Range<usize>) {}
 
 /// `TMPDIR`, which on macOS is on a disk.
 pub fn temporary_folder() -> PathBuf {

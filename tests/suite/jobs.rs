@@ -120,6 +120,28 @@ fn sort_orders_whole_records_and_balances_skewed_keys() {
         .fails(2, &["in/torn", "100-byte records"]);
 }
 
+/// Batches of this size are mapped in slices, and their symbols are joined.
+#[test]
+fn sort_takes_large_batches_whatever_their_order_and_names_a_bad_record() {
+    let place = Place::with(manifest(2, 3, CONSTRUCTION2, "{ kind = 'sort', input = 'in' }"));
+    place.sh("pcdc generate in --records 270000 --ascii").ok();
+    let mut input = fs::read(place.path("in")).unwrap();
+    // Where the input is in order, the first slices of a batch forecast its values badly.
+    input[..13_000_000].as_chunks_mut::<100>().0.sort();
+    let mut sorted: Vec<&[u8]> = input.chunks(100).collect();
+    sorted.sort();
+    let thirds = sorted.concat();
+    place.write("in", &input);
+    for scheme in [CONSTRUCTION2, "{ kind = 'construction2', r1 = 1, r2 = 2 }"] {
+        place.run(&format!("--set \"scheme={scheme}\" --set 'run.tasks=[1, 3]'"));
+        let [first, last] = place.results(2).try_into().unwrap();
+        assert!(thirds.starts_with(first.as_bytes()) && thirds.ends_with(last.as_bytes()));
+        assert!(first.len().min(last.len()) > thirds.len() * 3 / 10);
+    }
+    input[20_000_050] = b'\n';
+    place.write("in", input).sh("pcdc run pcdc.toml").fails(2, &["in, record 200001"]);
+}
+
 #[test]
 fn sort_refuses_text_whose_lines_are_not_records() {
     let place = Place::with(manifest(2, 2, CONSTRUCTION2, "{ kind = 'sort', input = 'in' }"));

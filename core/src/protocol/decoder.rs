@@ -219,7 +219,9 @@ impl Recovery {
         // The first part's buffer grows into the whole value, which saves a copy.
         let mut parts = parts.into_iter();
         let mut whole = parts.next().unwrap_or_default();
-        whole.bytes.reserve_exact(length - whole.bytes.len());
+        if length > whole.length {
+            whole.bytes.reserve_exact(length - whole.bytes.len());
+        }
         whole.unpack();
         for mut part in parts {
             part.unpack();

@@ -1,7 +1,6 @@
 //! Turns a node's public values into the frames that it sends.
 
 use super::PublicValues;
-use super::message::FRAME_BYTES;
 use super::symbols::Head;
 use super::values::Value;
 use super::xor::append_xor;
@@ -9,6 +8,10 @@ use crate::Bytes;
 use crate::scheme::{Piece, Symbol};
 use std::ops::Range;
 use std::sync::Arc;
+
+/// The bytes of a frame's head and payload. With its prefix a frame stays under 64 KiB, so that it
+/// stays in the CPU's cache, and an allocator can reuse the many small blocks of the map for it.
+const FRAME_BYTES: usize = 63 << 10;
 
 /// One frame of symbols, ready for the transport.
 pub struct Frame {

@@ -12,8 +12,8 @@ use crate::{Bytes, Error, Result};
 /// The version of the protocol. Nodes that differ in it refuse each other.
 pub const VERSION: u32 = 3;
 
-/// Large enough to make a frame's own cost vanish, small enough to stay in the CPU's cache.
-pub(super) const FRAME_BYTES: usize = 256 << 10;
+/// The most bytes of a control message in one frame.
+const CONTROL_BYTES: usize = 256 << 10;
 const PREFIX_BYTES: usize = 9;
 
 /// What a frame is for.
@@ -56,8 +56,8 @@ impl Message {
     pub fn control(kind: MessageKind, head: &[u8]) -> Vec<Bytes> {
         let mut frames = Vec::new();
         let mut rest = head;
-        while rest.len() > FRAME_BYTES {
-            let (chunk, after) = rest.split_at(FRAME_BYTES);
+        while rest.len() > CONTROL_BYTES {
+            let (chunk, after) = rest.split_at(CONTROL_BYTES);
             frames.push(Self::begin(MessageKind::Beginning, chunk, 0).into());
             rest = after;
         }

@@ -1,5 +1,6 @@
 //! One part of a missing value, on its way from a symbol to its own bytes.
 
+use super::symbols::LONG_SYMBOL_BYTES;
 use super::xor::{append_xor, xor_into};
 use crate::Bytes;
 use crc32fast::Hasher;
@@ -11,6 +12,7 @@ const CHUNK_BYTES: usize = 64 << 10;
 ///
 /// The symbol's frames are not copied until the first term of a secret batch is cancelled, or until
 /// the end. So where a symbol has one such term, a single pass cancels all terms and takes the checksum.
+/// A long symbol that was joined is not copied at all.
 #[derive(Default)]
 pub(super) struct ValuePart {
     /// Its length without padding.
@@ -31,13 +33,24 @@ impl ValuePart {
     /// Cancels a term of a secret batch.
     pub fn cancel(&mut self, term: Bytes) {
         self.secret_terms -= 1;
-        if !self.symbol.is_empty() {
+        if self.symbol.is_empty() {
+            self.xor_in_place(&[(0, term)]);
+        } else {
             self.others.insert(0, (0, term));
-            return self.unpack();
+            self.unpack();
         }
-        let mut term = term.chunks(CHUNK_BYTES);
-        for chunk in self.bytes.chunks_mut(CHUNK_BYTES) {
-            xor_into(chunk, term.next().unwrap_or_default());
+    }
+
+    fn xor_in_place(&mut self, others: &[(usize, Bytes)]) {
+        for (index, chunk) in self.bytes.chunks_mut(CHUNK_BYTES).enumerate() {
+            let start = index * CHUNK_BYTES;
+            for (offset, other) in others {
+                if let Some(target) = chunk.get_mut(offset.saturating_sub(start)..)
+                    && let Some(source) = other.get(start.saturating_sub(*offset)..)
+                {
+                    xor_into(target, source);
+                }
+            }
             if self.secret_terms == 0 {
                 self.checksum.update(chunk);
             }
@@ -47,6 +60,16 @@ impl ValuePart {
     /// XORs the symbol with all else that is at hand, if that has not been done.
     pub fn unpack(&mut self) {
         let others = std::mem::take(&mut self.others);
+        if let [block] = &mut self.symbol[..]
+            && block.len() >= LONG_SYMBOL_BYTES
+            && block.is_unique()
+            && self.bytes.capacity() == 0
+        {
+            self.bytes = std::mem::take(block).into();
+            self.bytes.truncate(self.length);
+            self.symbol.clear();
+            return self.xor_in_place(&others);
+        }
         self.bytes.reserve_exact(self.length - self.bytes.len());
         // Each frame is freed as soon as it has been read.
         for stretch in std::mem::take(&mut self.symbol) {

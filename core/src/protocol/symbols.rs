@@ -14,6 +14,9 @@ use crate::scheme::SymbolId;
 use crate::{Bytes, Result};
 use std::ops::Range;
 
+/// A symbol of this many bytes is *long*: a receiver joins its frames.
+pub(super) const LONG_SYMBOL_BYTES: usize = 1 << 20;
+
 /// A symbol, or as much of it as one frame has.
 pub(super) struct Segment<'a> {
     pub id: SymbolId,
@@ -53,12 +56,16 @@ impl Head {
 
     /// The start of the frame, with room for its payload.
     pub fn begin(&self, checksum: Option<u32>, payload_bytes: usize) -> Vec<u8> {
+        Message::begin(MessageKind::Symbols, &self.with_checksum(checksum), payload_bytes)
+    }
+
+    fn with_checksum(&self, checksum: Option<u32>) -> Vec<u8> {
         let mut head = vec![u8::from(checksum.is_some())];
         if let Some(checksum) = checksum {
             head.extend(checksum.to_le_bytes());
         }
         head.extend(&self.bytes);
-        Message::begin(MessageKind::Symbols, &head, payload_bytes)
+        head
     }
 }
 
@@ -67,14 +74,23 @@ pub struct SymbolFrame {
     pub(super) message: Message,
     /// The round that its symbols belong to, from 0.
     pub round: usize,
+    /// Whether it was joined from frames of which one had failed its checksum.
+    has_damaged_source: bool,
 }
 
 impl SymbolFrame {
     /// Checks the form of a message of symbols, without copying it.
     pub fn new(message: Message) -> Result<Self> {
-        let frame = Self { message, round: 0 };
+        let frame = Self { message, round: 0, has_damaged_source: false };
         let round = frame.walk(|_| {}).ok_or_else(malformed)?;
         Ok(Self { round, ..frame })
+    }
+
+    /// A frame with the one whole symbol that `head` describes.
+    pub(super) fn joined(head: &Head, payload: Bytes, round: usize, is_damaged: bool) -> Self {
+        let head = head.with_checksum(None).into();
+        let message = Message { kind: MessageKind::Symbols, head, payload };
+        Self { message, round, has_damaged_source: is_damaged }
     }
 
     /// Visits each segment, and gives the round. Gives `None` if the frame is malformed.
@@ -115,7 +131,7 @@ impl SymbolFrame {
             [1..=255, a, b, c, d, ..] => {
                 crc32fast::hash(&self.message.payload) != u32::from_le_bytes([a, b, c, d])
             }
-            _ => false,
+            _ => self.has_damaged_source,
         }
     }
 
@@ -130,11 +146,15 @@ impl SymbolFrame {
     }
 
     /// A frame with at least the symbols that `is_needed` names, and no more than twice their size.
+    /// It does not begin a long symbol that is not needed, for which a receiver would make room.
     pub fn thinned(self, is_needed: impl Fn(SymbolId) -> bool) -> Option<Self> {
         let mut needed = Vec::new();
+        let mut begins_unneeded = false;
         self.visit_segments(|segment| {
             if is_needed(segment.id) {
                 needed.push(segment);
+            } else {
+                begins_unneeded |= segment.begins_long_symbol();
             }
         });
         let mut head = Head::new(self.round, needed.first()?.start);
@@ -142,18 +162,24 @@ impl SymbolFrame {
             head.add(segment.id, segment.length, segment.stamps);
         }
         let payload_bytes: usize = needed.iter().map(|segment| segment.payload.len()).sum();
-        if 2 * (head.len() + payload_bytes) > self.bytes() || self.is_damaged() {
+        let is_mostly_needed = 2 * (head.len() + payload_bytes) > self.bytes();
+        if (is_mostly_needed && !begins_unneeded) || self.is_damaged() {
             return Some(self);
         }
         let mut frame = head.begin(None, payload_bytes);
         for segment in &needed {
             frame.extend_from_slice(segment.payload);
         }
-        Message::parse(Bytes::from(frame)).ok().map(|message| Self { message, round: self.round })
+        Message::parse(Bytes::from(frame)).ok().map(|message| Self { message, ..self })
     }
 }
 
 impl Segment<'_> {
+    /// Whether a long symbol begins here, and goes on in another frame.
+    pub fn begins_long_symbol(&self) -> bool {
+        self.start == 0 && self.length >= LONG_SYMBOL_BYTES && self.payload.len() < self.length
+    }
+
     pub fn range(&self) -> Range<usize> {
         self.start..self.start + self.payload.len()
     }

@@ -1,7 +1,9 @@
 use super::symbols::Head;
 use super::values::Stamp;
 use super::*;
-use crate::scheme::{ArrayScheme, Queries, Query, Request, Scheme};
+use crate::scheme::{
+    ArrayScheme, Mixture, Piece, Queries, Query, Recipe, Request, Scheme, Symbol, Term,
+};
 use crate::{Array, BatchId, Bytes, Extension, FunctionId, NodeId, Policy};
 use proptest::prelude::*;
 
@@ -93,6 +95,87 @@ fn frames_must_follow_the_plan() {
             Outcome { accepted, is_paid, value }
         );
     }
+}
+
+/// The frames in which a node sends each of `values` as a symbol, whose id is the value's index.
+fn frames_of(values: &[Bytes]) -> Vec<Bytes> {
+    let scheme = schedule(&[&[0, 1], &[1, 0]], 2, &[]).unwrap();
+    let batch = BatchId::from_index(0);
+    let mapped = Mapped::new(batch, values.to_vec(), values.len()).unwrap();
+    let public = PublicValues::new(&scheme, NodeId::from_index(0), vec![mapped]);
+    let symbols = FunctionId::all(values.len()).map(move |function| Symbol {
+        id: function.index() as u32,
+        integer: None,
+        parts: 1,
+        pieces: vec![Piece { term: Term { function, batch }, part: Some(0) }],
+        pads_fully: false,
+    });
+    Encoder::new(Box::new(symbols), &public, true).map(|frame| frame.bytes).collect()
+}
+
+/// What a node decodes of each of the `wanted` symbols in `frames`, and whether it did so in place.
+fn join_and_decode(frames: &[Bytes], wanted: &[u32], room: usize) -> Vec<Option<(Bytes, bool)>> {
+    let sender = NodeId::from_index(1);
+    let room = std::cell::Cell::new(room);
+    let take_room = |bytes| room.get().checked_sub(bytes).map(|left| room.set(left)).is_some();
+    let mut joiner = Joiner::default();
+    let mut inbox = Inbox::new();
+    let mut blocks = Vec::new();
+    for frame in frames {
+        let frame = SymbolFrame::new(Message::parse(frame.clone()).unwrap()).unwrap();
+        let Some(frame) = frame.thinned(|id| wanted.contains(&id)) else { continue };
+        let Joined { rest, whole } = joiner.add(sender, frame, take_room);
+        blocks.extend(whole.as_ref().map(|whole| whole.message.payload.as_ptr()));
+        inbox.extend(rest.into_iter().chain(whole).map(|frame| (sender, frame)));
+    }
+
+    // Batch 1 is the node's own, and each wanted symbol has the value of one more batch.
+    let scheme = schedule(&[&[0, 1], &[1, 0]], 2, &[]).unwrap();
+    let own = Mapped::new(BatchId::from_index(0), vec![Bytes::new(); 2], 2).unwrap();
+    let public = PublicValues::new(&scheme, NodeId::from_index(0), vec![own]);
+    let mixture =
+        |&id| Some(vec![Mixture { symbol: (sender, id), place: 0, mask: None, held: vec![] }]);
+    let batches = wanted.len() + 1;
+    let missing = BatchId::all(batches).skip(1).zip(wanted.iter().map(mixture)).collect();
+    let recipe =
+        Recipe { task: FunctionId::from_index(0), batches, secret_batches: vec![], missing };
+    let decoder = Decoder::new(recipe, inbox, public);
+    assert_eq!(decoder.damaged_by.is_empty(), decoder.undecodable.is_empty());
+    for &batch in &decoder.undecodable {
+        decoder.leave_out(batch);
+    }
+    let values =
+        decoder.into_values().unwrap().into_iter().skip(1).map(|value| value.ok().unwrap());
+    let describe = |value: Bytes| {
+        (!value.is_empty()).then(|| (value.clone(), blocks.contains(&value.as_ptr())))
+    };
+    values.map(describe).collect()
+}
+
+#[test]
+fn long_symbols_are_joined_and_decoded_in_place_as_far_as_there_is_room() {
+    let long = symbols::LONG_SYMBOL_BYTES;
+    let value = |length: usize| (0..length).map(|at| ((at + length) % 251) as u8).collect();
+    let values: [Bytes; 5] = [60_000, long, long + 5, 9, long + 70_000].map(value);
+    let mut frames = frames_of(&values);
+    let expect = |outcomes: &[(usize, bool)]| -> Vec<_> {
+        outcomes.iter().map(|&(id, is_in_place)| Some((values[id].clone(), is_in_place))).collect()
+    };
+    let all = [0, 1, 2, 3, 4];
+    let with_room = expect(&[(0, false), (1, true), (2, true), (3, false), (4, true)]);
+    assert!(join_and_decode(&frames, &all, usize::MAX) == with_room);
+    let with_room_for_one = expect(&[(0, false), (1, true), (2, false), (3, false), (4, false)]);
+    assert!(join_and_decode(&frames, &all, long + 5) == with_room_for_one);
+    // Symbol 1 begins in a frame that is mostly needed, but takes no room.
+    assert!(join_and_decode(&frames, &[0, 2], long + 5) == expect(&[(0, false), (2, true)]));
+
+    // This frame lies in the middle of symbol 1.
+    let mut damaged = frames[3].to_vec();
+    damaged[1000] ^= 1;
+    frames[3] = damaged.into();
+    let mut expected = with_room;
+    expected[1] = None;
+    assert!(join_and_decode(&frames, &all, usize::MAX) == expected);
 }
 
 proptest! {

@@ -44,11 +44,65 @@ pub(super) struct Value {
 }
 
 impl Value {
+    fn new(checksum: u32, bytes: Bytes) -> Result<Self> {
+        if bytes.len() > limits::VALUE_BYTES {
+            return Err(Error::failed("its map gave a value of 4 GiB or more")
+                .fix("use a scheme with more batches"));
+        }
+        Ok(Self { stamp: Stamp { length: bytes.len() as u32, checksum }, bytes })
+    }
+
     /// Where `piece` lies in this value, if that is cut into so many `parts`. For a piece of zeros,
     /// the range is empty.
     pub fn range_of(&self, piece: &Piece, parts: usize) -> Range<usize> {
         piece.part.map_or(0..0, |part| self.stamp.part(part, parts))
     }
+}
+
+/// The values of a batch that is being mapped slice by slice.
+pub struct GrowingValues {
+    batch: BatchId,
+    /// For each function, its bytes so far and their checksum.
+    values: Vec<(Vec<u8>, crc32fast::Hasher)>,
+}
+
+impl GrowingValues {
+    /// Empty values, which can grow to their `forecast` lengths without moving.
+    pub fn new(batch: BatchId, forecast: impl Iterator<Item = usize>) -> Self {
+        let empty = |length| (Vec::with_capacity(length), crc32fast::Hasher::new());
+        Self { batch, values: forecast.map(empty).collect() }
+    }
+
+    /// Appends what a job's map returned for the next slice.
+    pub fn append(&mut self, pieces: &[Bytes]) -> Result<()> {
+        check_count(pieces.len(), self.values.len())?;
+        for ((bytes, checksum), piece) in self.values.iter_mut().zip(pieces) {
+            checksum.update(piece);
+            bytes.extend_from_slice(piece);
+        }
+        Ok(())
+    }
+
+    /// The whole values, once the last slice is in them.
+    pub fn finish(self) -> Result<Mapped> {
+        let mut values = Vec::with_capacity(self.values.len());
+        for (mut bytes, checksum) in self.values {
+            if bytes.capacity() > 2 * bytes.len() {
+                bytes.shrink_to_fit();
+            }
+            values.push(Value::new(checksum.finalize(), bytes.into())?);
+        }
+        Ok(Mapped { batch: self.batch, values: values.into() })
+    }
+}
+
+fn check_count(found: usize, functions: usize) -> Result<()> {
+    if found != functions {
+        return Err(Error::failed(format!(
+            "its map gave {found} values for {functions} functions"
+        )));
+    }
+    Ok(())
 }
 
 /// The Q values of one batch, with their checksums. A clone shares the values' bytes.
@@ -61,21 +115,9 @@ pub struct Mapped {
 impl Mapped {
     /// Takes what a job's map returned for `batch`.
     pub fn new(batch: BatchId, values: Vec<Bytes>, functions: usize) -> Result<Self> {
-        if values.len() != functions {
-            let found = values.len();
-            return Err(Error::failed(format!(
-                "its map gave {found} values for {functions} functions"
-            )));
-        }
-        if values.iter().any(|value| value.len() > limits::VALUE_BYTES) {
-            return Err(Error::failed("its map gave a value of 4 GiB or more")
-                .fix("use a scheme with more batches"));
-        }
-        let stamped = |bytes: Bytes| Value {
-            stamp: Stamp { length: bytes.len() as u32, checksum: crc32fast::hash(&bytes) },
-            bytes,
-        };
-        Ok(Self { batch, values: values.into_iter().map(stamped).collect() })
+        check_count(values.len(), functions)?;
+        let values = values.into_iter().map(|bytes| Value::new(crc32fast::hash(&bytes), bytes));
+        Ok(Self { batch, values: values.collect::<Result<_>>()? })
     }
 
     /// Which batch this is.

@@ -98,6 +98,12 @@ impl Input {
         self.records.is_remote()
     }
 
+    /// About how many bytes a batch has, if many small reads of it cost no more than a large one.
+    /// They do cost more on a server, and where an index has checksums of whole blocks.
+    pub fn sliceable_batch_bytes(&self) -> Option<u64> {
+        (!self.is_indexed() && !self.is_remote()).then(|| self.even_cut(1))
+    }
+
     /// The stored bytes of the files that had to be read whole to be opened, and those of all files.
     pub fn read_whole(&self) -> (u64, u64) {
         let mut whole = 0;

@@ -23,12 +23,3 @@ pub(super) fn make_room(buffer: &mut Vec<u8>, length: usize) -> Result<()> {
             .fix("set `run.memory` to what a node can have")
     })
 }
-
-impl Drop for Scratch {
-    /// Gives the memory back to the system. The allocator would keep it, but the shuffle that
-    /// follows the map has no use for blocks of this size.
-    fn drop(&mut self) {
-        pcdc_platform::release_pages(&mut self.raw);
-        pcdc_platform::release_pages(&mut self.text);
-    }
-}

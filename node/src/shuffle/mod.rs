@@ -12,7 +12,7 @@ use crate::mailbox::Mailbox;
 use crate::observer::Observer;
 use crate::prepare::PreparedNode;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use pcdc_core::protocol::{Encoder, Frame, Inbox, Ledger, PublicValues, SymbolFrame};
+use pcdc_core::protocol::{Encoder, Frame, Inbox, Joiner, Ledger, PublicValues, SymbolFrame};
 use pcdc_core::scheme::{Plan, Queries, Stream};
 use pcdc_core::{Error, NodeId, Result};
 use tokio::try_join;
@@ -139,7 +139,9 @@ impl<'a> Shuffle<'a> {
         filter: &mut dyn InboxFilter,
     ) -> Result<Received> {
         let mailbox = self.mailbox;
+        let store = &self.node.store;
         let mut received = Received::default();
+        let mut joiner = Joiner::default();
         while let Some((sender, frame)) = mailbox.next_symbols(|| ledger.debtors().collect()).await
         {
             if let Err(fault) = ledger.book(sender, &frame) {
@@ -147,9 +149,14 @@ impl<'a> Shuffle<'a> {
                 continue;
             }
             received.bytes += frame.bytes() as u64;
-            if let Some(mut kept) = filter.admit(self.queries, sender, frame) {
-                self.node.store.keep(kept.blocks())?;
-                received.inbox.push((sender, kept));
+            let Some(frame) = filter.admit(self.queries, sender, frame) else { continue };
+            let joined = joiner.add(sender, frame, |bytes| store.take_room(bytes));
+            if let Some(mut rest) = joined.rest {
+                store.keep(rest.blocks())?;
+                received.inbox.push((sender, rest));
+            }
+            if let Some(whole) = joined.whole {
+                received.inbox.push((sender, whole));
             }
         }
         for peer in ledger.debtors() {

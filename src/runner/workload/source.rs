@@ -74,6 +74,10 @@ impl BatchSource for InputSource {
         values
     }
 
+    fn sliceable_batch_bytes(&self) -> Option<u64> {
+        self.input.sliceable_batch_bytes()
+    }
+
     fn hash_file(&self, index: usize) -> Result<u128> {
         self.input.hash_file(index)
     }

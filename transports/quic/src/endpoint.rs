@@ -16,6 +16,9 @@ const NODE_WINDOW_BYTES: usize = 16 << 20;
 /// The least share of one connection, in bytes.
 const MIN_CONNECTION_WINDOW_BYTES: usize = MAX_FRAME_BYTES / 4;
 
+/// The most that one connection gets on loopback, where more would only take memory.
+const MAX_LOOPBACK_WINDOW_BYTES: usize = 1 << 20;
+
 /// The congestion controllers that a manifest can name.
 #[derive(Clone, Copy, Default, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -28,22 +31,19 @@ pub enum Congestion {
     Bbr,
 }
 
-/// Opens a node's endpoint, which takes no calls if there is no `server`.
-///
-/// In a run, a node sends little more than acknowledgements on a connection that it accepts, so those
-/// connections keep quinn's default congestion controller. A lookup server sets its own for each call.
-pub fn open(
-    socket: UdpSocket,
-    mut server: Option<ServerConfig>,
-    session: &Session,
-) -> Result<Endpoint> {
+/// Opens a node's endpoint, which takes no calls if there is no `server`. Each call is accepted with
+/// settings of its own.
+pub fn open(socket: UdpSocket, server: Option<ServerConfig>) -> Result<Endpoint> {
     let mut config = EndpointConfig::default();
     config.max_udp_payload_size(MAX_DATAGRAM_BYTES).expect("QUIC allows this size");
-    if let Some(server) = &mut server {
-        server.transport_config(Arc::new(common_config(session)));
-    }
     let socket = Arc::new(JumboSocket::new(socket)?);
     Ok(Endpoint::new_with_abstract_socket(config, server, socket, Arc::new(TokioRuntime))?)
+}
+
+/// The settings of the connection that brings a peer's frames from `address`. A node sends little
+/// more than acknowledgements on it, so it keeps quinn's default congestion controller.
+pub fn inbound_config(session: &Session, address: SocketAddr) -> Arc<TransportConfig> {
+    Arc::new(common_config(session, address))
 }
 
 /// The settings of the connection that carries a node's frames to `address`.
@@ -52,7 +52,7 @@ pub fn outbound_config(
     congestion: Congestion,
     address: SocketAddr,
 ) -> Arc<TransportConfig> {
-    let mut config = common_config(session);
+    let mut config = common_config(session, address);
     let largest_datagram = largest_datagram_to(address);
     if address.ip().to_canonical().is_loopback() {
         config.initial_mtu(largest_datagram);
@@ -77,8 +77,11 @@ pub fn initial_rtt(session: &Session) -> Duration {
     Duration::from_millis((4 * session.nodes as u64).max(20))
 }
 
-fn common_config(session: &Session) -> TransportConfig {
-    let window = (NODE_WINDOW_BYTES / session.nodes).max(MIN_CONNECTION_WINDOW_BYTES) as u32;
+fn common_config(session: &Session, address: SocketAddr) -> TransportConfig {
+    let mut window = (NODE_WINDOW_BYTES / session.nodes).max(MIN_CONNECTION_WINDOW_BYTES) as u32;
+    if address.ip().to_canonical().is_loopback() {
+        window = window.min(MAX_LOOPBACK_WINDOW_BYTES as u32);
+    }
     // The watchdog notices a lost peer much sooner than this. The idle timeout is for the case in
     // which only one of a peer's two connections carries nothing.
     let idle_timeout = session.timeout.saturating_mul(16);

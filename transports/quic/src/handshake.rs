@@ -11,9 +11,12 @@ use crate::rendezvous::hash_run_name;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use pcdc_core::{Error, NodeId, Result, Session};
 use quinn::rustls::pki_types::CertificateDer;
-use quinn::{ClientConfig, Connecting, Connection, Endpoint, Incoming, RecvStream, SendStream};
+use quinn::{
+    ClientConfig, Connecting, Connection, Endpoint, Incoming, RecvStream, SendStream, ServerConfig,
+};
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::watch;
@@ -41,6 +44,7 @@ pub struct LocalNode<'a> {
 /// Dials peers and admits callers for one node.
 pub struct Handshaker<'a> {
     pub endpoint: &'a Endpoint,
+    pub server: ServerConfig,
     pub local: LocalNode<'a>,
 }
 
@@ -178,7 +182,13 @@ impl Handshaker<'_> {
 
     /// The listener's side: it admits a caller that is a peer in this run, and refuses any other.
     pub async fn admit(&self, incoming: Incoming) -> Result<(NodeId, Channel)> {
-        let connection = incoming.await.map_err(Error::failed)?;
+        let mut server = self.server.clone();
+        server.transport_config(endpoint::inbound_config(
+            self.local.session,
+            incoming.remote_address(),
+        ));
+        let connecting = incoming.accept_with(Arc::new(server)).map_err(Error::failed)?;
+        let connection = connecting.await.map_err(Error::failed)?;
         let exchange = async {
             let (send, mut receive) = connection.accept_bi().await?;
             let greeting = Greeting::read(&mut receive).await?;

@@ -29,7 +29,7 @@ const END: u32 = u32::MAX;
 /// A frame, with room for the header of a transport that is layered on this one.
 const MAX_MESSAGE_BYTES: usize = MAX_FRAME_BYTES + 64;
 /// How many frames, from all peers together, may wait for the node to read them.
-const QUEUED_FRAMES: usize = 4;
+const QUEUED_FRAMES: usize = 16;
 /// How long a node that has everything waits for its peers to acknowledge its last packet.
 const CLOSE_LINGER: Duration = Duration::from_secs(1);
 

@@ -33,14 +33,14 @@ type Peers = BTreeMap<NodeId, JoiningPeer>;
 pub async fn connect(socket: UdpSocket, local: LocalNode<'_>) -> Result<QuicLink> {
     let session = local.session;
     let node = local.keys.node;
-    let endpoint =
-        endpoint::open(socket, Some(tls::server(local.keys, tls::Protocol::Run)?), session)?;
+    let server = tls::server(local.keys, tls::Protocol::Run)?;
+    let endpoint = endpoint::open(socket, Some(server.clone()))?;
     let mut clients = BTreeMap::new();
     for peer in session.peers_of(node) {
         clients.insert(peer, tls::client(local.keys, peer, tls::Protocol::Run)?);
     }
     let joiner = Joiner {
-        handshaker: Handshaker { endpoint: &endpoint, local },
+        handshaker: Handshaker { endpoint: &endpoint, server, local },
         session,
         clients,
         failures: Mutex::default(),

@@ -166,7 +166,7 @@ impl<'a> Listener<'a> {
         let node = own_node(self.session);
         let port = self.address()?.port();
         let server = tls::server(&self.keys(), Protocol::Lookup)?;
-        let endpoint = endpoint::open(self.socket.try_clone()?, Some(server), self.session)?;
+        let endpoint = endpoint::open(self.socket.try_clone()?, Some(server))?;
         let listing = self.quic.directory()?.publish(
             node,
             directory::draw_token(),
@@ -248,7 +248,7 @@ impl<'a> Dialler<'a> {
     pub fn open(quic: &'a Quic, session: &'a Session) -> Result<Self> {
         let directory = quic.directory()?;
         let keys = quic.read_keys(own_node(session), session.nodes)?;
-        let endpoint = endpoint::open(directory.bind_free_port(own_node(session))?, None, session)?;
+        let endpoint = endpoint::open(directory.bind_free_port(own_node(session))?, None)?;
         Ok(Self { directory, congestion: quic.congestion, session, keys, endpoint })
     }
 

@@ -10,7 +10,7 @@ pub use records::RECORD_BYTES;
 
 use pcdc_core::{Batch, Bytes, Config, Error, Format, FunctionId, Job, Part, Preview, Result};
 use pcdc_text::looks_like_text;
-use records::{Entry, Merge, Record, prefix, sorted};
+use records::{Entry, Merge, Record, prefetch, prefix, sorted};
 use std::io::Write;
 
 const KEY_BYTES: usize = 10;
@@ -19,6 +19,8 @@ const SAMPLES_PER_FUNCTION: usize = 2048;
 const MAX_SAMPLES: usize = 1 << 16;
 /// Gathered for one write: few enough to be still in the cache when the kernel copies them.
 const RECORDS_PER_WRITE: usize = 4096;
+/// How many records ahead of the one being gathered are already asked for from memory.
+const PREFETCH_DISTANCE: usize = 48;
 /// The most records in one chunk of a merge, unless there are more runs than that.
 const RECORDS_PER_MERGE: usize = 1 << 18;
 /// The byte that ends a value whose records are in order. To check their order instead would take
@@ -44,6 +46,17 @@ struct Sort {
 
 fn has_line_end(bytes: &[u8]) -> bool {
     memchr::memchr2(b'\n', b'\r', bytes).is_some()
+}
+
+/// A quick test that most lines pass: whether `record` ends in LF or CRLF, and has no byte before
+/// that which could be a line end.
+fn is_plain_line(record: &Record) -> bool {
+    let may_end_line = |byte: u8| byte <= b'\r';
+    // A fold has no early exit, so the compiler vectorises it, and best over a multiple of 16 bytes.
+    let has_any =
+        |bytes: &[u8]| bytes.iter().fold(false, |found, &byte| found | may_end_line(byte));
+    let has_early_end = has_any(&record[..96]) | has_any(&record[96..98]);
+    !has_early_end && record[98] != b'\n' && record[99] == b'\n'
 }
 
 impl Sort {
@@ -103,18 +116,22 @@ impl Job for Sort {
         Ok(())
     }
 
+    fn maps_record_by_record(&self) -> bool {
+        true
+    }
+
     fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
         let records: &[Record] = batch.bytes.as_chunks().0;
         let mut ranges = Vec::with_capacity(records.len());
+        let mut counts = vec![0; self.functions];
         for (index, record) in records.iter().enumerate() {
-            if self.is_misaligned(record) {
+            let is_plain = self.is_lines && is_plain_line(record);
+            if !is_plain && self.is_misaligned(record) {
                 return Err(misaligned_text().at_byte(index * RECORD_BYTES));
             }
-            ranges.push(self.range_of(record) as u16);
-        }
-        let mut counts = vec![0; self.functions];
-        for &range in &ranges {
-            counts[usize::from(range)] += 1;
+            let range = self.range_of(record);
+            counts[range] += 1;
+            ranges.push(range as u16);
         }
         let mark_bytes = usize::from(batch.is_memory_short);
         let mut values: Vec<Vec<u8>> = counts
@@ -159,9 +176,14 @@ impl Job for Sort {
 
 fn write_records(entries: &[Entry<'_>], output: &mut dyn Write) -> Result<()> {
     let mut gathered: Vec<Record> = Vec::with_capacity(RECORDS_PER_WRITE);
-    for entries in entries.chunks(RECORDS_PER_WRITE) {
+    for (chunk_index, chunk) in entries.chunks(RECORDS_PER_WRITE).enumerate() {
         gathered.clear();
-        gathered.extend(entries.iter().map(|entry| *entry.record));
+        for (index, entry) in (chunk_index * RECORDS_PER_WRITE..).zip(chunk) {
+            if let Some(later) = entries.get(index + PREFETCH_DISTANCE) {
+                prefetch(later.record);
+            }
+            gathered.push(*entry.record);
+        }
         output.write_all(gathered.as_flattened())?;
     }
     Ok(())
