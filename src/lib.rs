@@ -7,7 +7,9 @@
 //! |---|---|
 //! | take part in a run with a secret [`Task`] | [`Node`] |
 //! | run all K nodes as an experiment | [`Pipeline`] |
-//! | rank the schemes for a size | [`plan`] |
+//! | rank the schemes for a size, or for several | [`plan`], [`plan_sizes`] |
+//! | find an array with few integers | [`search`] |
+//! | compare families over many sizes | [`compare`] |
 //! | measure many settings, or what a scheme leaks | [`sweep`], [`audit`] |
 //! | read, check and show an array | [`read_array`], [`family_array`], [`show_array`] |
 //! | watch or cancel a run, a sweep or an audit | [`Monitor`] |
@@ -43,7 +45,15 @@ pub use experiments::arrays::{
     ArrayFormat, CheckedArray, describe_array, family_array, parse_array, read_array, show_array,
 };
 pub use experiments::audit::{AuditRequest, Verdict, audit};
-pub use experiments::plan::{Network, Plan, PlanFormat, PlanRequest, PlannedScheme, plan};
+pub use experiments::compare::{
+    Across, CompareRequest, ComparedArray, Comparison, TableFormat, Upwards, compare,
+};
+pub use experiments::optimum::{Network, private_optimum};
+pub use experiments::plan::{
+    Plan, PlanFormat, PlanOfSizes, PlanRequest, PlannedScheme, SizeRow, plan, plan_sizes,
+};
+pub use experiments::render::plot::Plot;
+pub use experiments::search::{FoundArray, SearchRequest, search};
 pub use experiments::sweep::{
     Results as SweepResults, Row as SweepRow, Skipped as SkippedRun, SweepRequest, sweep,
 };

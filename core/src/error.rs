@@ -27,6 +27,7 @@ struct Details {
     byte: Option<usize>,
     lost: Option<NodeId>,
     too_large: bool,
+    crashed: bool,
     /// Whether the cause names the nodes at fault, and holds nothing that peers may not see.
     concerns_peers: bool,
     secret: bool,
@@ -58,6 +59,21 @@ impl Error {
     #[doc(hidden)]
     pub fn is_too_large(&self) -> bool {
         self.0.too_large
+    }
+
+    /// A user's program has crashed. Some programs decline a size in that way, so this
+    /// [is invalid](Error::is_invalid). But a plan warns of it, and a check fails.
+    #[doc(hidden)]
+    pub fn crashed(cause: impl fmt::Display) -> Self {
+        let mut error = Self::invalid(cause);
+        error.0.crashed = true;
+        error
+    }
+
+    /// Whether this was made by [`Error::crashed`].
+    #[doc(hidden)]
+    pub fn is_crash(&self) -> bool {
+        self.0.crashed
     }
 
     /// A run or a check failed. The command exits 1.

@@ -82,6 +82,7 @@ impl Key {
 
 type Build = dyn Fn(&Config) -> Result<Instance> + Send + Sync;
 type List = dyn Fn(&Config, usize) -> Vec<Config> + Send + Sync;
+type MoreKeys = dyn Fn(&Config) -> Vec<Key> + Send + Sync;
 
 /// A family, rule, job or transport under the name that manifests give as `kind`.
 #[derive(Clone)]
@@ -92,6 +93,7 @@ pub struct Part {
     keys: Vec<Key>,
     build: Arc<Build>,
     list: Option<Arc<List>>,
+    more_keys: Option<Arc<MoreKeys>>,
 }
 
 macro_rules! kinds {
@@ -103,7 +105,7 @@ macro_rules! kinds {
             build: impl Fn(&Config) -> Result<T> + Send + Sync + 'static,
         ) -> Self {
             let build = move |config: &Config| Ok(Instance::$kind(Box::new(build(config)?)));
-            Self { kind: Kind::$kind, name: name.into(), help: help.into(), keys: vec![], build: Arc::new(build), list: None }
+            Self { kind: Kind::$kind, name: name.into(), help: help.into(), keys: vec![], build: Arc::new(build), list: None, more_keys: None }
         }
 
         #[doc(hidden)]
@@ -129,6 +131,24 @@ impl Part {
     pub fn key(mut self, key: Key) -> Self {
         self.keys.push(key);
         self
+    }
+
+    /// Declares keys that follow from the values of other keys, as the placeholders of a command do.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn more_keys(mut self, keys: impl Fn(&Config) -> Vec<Key> + Send + Sync + 'static) -> Self {
+        self.more_keys = Some(Arc::new(keys));
+        self
+    }
+
+    /// Its keys, with those that follow from the values in `config`.
+    #[doc(hidden)]
+    pub fn keys_for(&self, config: &Config) -> Vec<Key> {
+        let mut keys = self.keys.clone();
+        if let Some(more_keys) = &self.more_keys {
+            keys.extend(more_keys(config));
+        }
+        keys
     }
 
     /// Has a family list its settings for a number of columns, so that plans and checks need not
@@ -182,7 +202,10 @@ impl Part {
     /// Builds it, after checking that `config` has the required keys and no unknown ones.
     #[doc(hidden)]
     pub fn build(&self, config: &Config) -> Result<Instance> {
-        Key::check(&self.keys, config)?;
+        match self.more_keys {
+            Some(_) => Key::check(&self.keys_for(config), config)?,
+            None => Key::check(&self.keys, config)?,
+        }
         (self.build)(config)
     }
 }

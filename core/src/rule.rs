@@ -13,6 +13,12 @@ pub trait Rule: Send + Sync {
         true
     }
 
+    /// Whether it extends an inner PDA. A rule that takes no array at all builds its own from K and
+    /// Q. It is then given the single row [1 … Q] as `inner`, which it may ignore.
+    fn takes_inner(&self) -> bool {
+        true
+    }
+
     /// How many columns the inner PDA has, if not Q.
     fn inner_columns(&self) -> Option<usize> {
         None
@@ -25,6 +31,12 @@ pub trait Rule: Send + Sync {
     /// The loads in closed form, so that plans can rank sizes too large to build.
     fn loads(&self, _outer: Option<&Shape>, _inner: &Shape, _policy: Policy) -> Option<Loads> {
         None
+    }
+
+    /// What it assumed or skipped when it read its array, for a run to print as warnings.
+    #[doc(hidden)]
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
     }
 }
 

@@ -13,7 +13,19 @@ pub type Fraction = dashu_ratio::RBig;
 /// # Panics
 /// If the denominator is 0.
 pub fn fraction(numerator: impl Into<Natural>, denominator: impl Into<Natural>) -> Fraction {
-    Fraction::from_parts(numerator.into().into(), denominator.into())
+    /// dashu divides numbers of up to this many words without scratch memory.
+    const SHORT_WORDS: usize = 32;
+    let numerator: Natural = numerator.into();
+    let denominator: Natural = denominator.into();
+    let words = denominator.as_words().len();
+    if words <= SHORT_WORDS {
+        return Fraction::from_parts(numerator.into(), denominator);
+    }
+    // The gcd of dashu 0.4 reserves scratch memory for its first division only, and panics if a later
+    // one needs more. Adding a large whole number makes the first division the largest.
+    let whole = Natural::ONE << (words * dashu_int::Word::BITS as usize);
+    let raised = numerator + &denominator * &whole;
+    Fraction::from_parts(raised.into(), denominator) - whole
 }
 
 /// The number of ways to choose `k` of `n`.
@@ -155,6 +167,15 @@ mod decimal {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_long_fraction_that_is_almost_a_short_one_is_reduced() {
+        let denominator = Natural::from(3u8).pow(9000);
+        let numerator = &denominator * 2u8 + Natural::from(7u8).pow(2000);
+        let common = Natural::from(10u8).pow(50);
+        let reduced = fraction(&numerator * &common, &denominator * common);
+        assert_eq!(reduced.into_parts(), (numerator.into(), denominator));
+    }
 
     #[test]
     fn binomials_follow_pascals_rule_in_any_order() {

@@ -5,6 +5,7 @@
 
 mod ask;
 mod audit;
+mod compare;
 mod explain;
 mod generate;
 mod index;
@@ -16,10 +17,12 @@ mod plugin;
 mod rows;
 mod run;
 mod scaffold;
+mod search;
 mod serve;
 mod signals;
 mod sweep;
 mod terminal;
+mod values;
 
 pub use signals::out_of_memory;
 
@@ -76,10 +79,10 @@ enum Command {
     /// Read the input once and write `job.index`, with which a node reads only its share
     #[command(after_help = "Example:\n  pcdc index demo/pcdc.toml --set job.index=input.index")]
     Index(ManifestArguments),
-    /// Show or check a placement delivery array
+    /// Show, check, find and compare placement delivery arrays
     #[command(subcommand, after_help = "Example:\n  pcdc pda show algorithm2 --columns 5 t=3")]
     Pda(pda::Command),
-    /// Rank the private schemes for a size and limits
+    /// Rank the private schemes for a size, or for a range of sizes
     #[command(
         after_help = "Example:\n  pcdc plan --nodes 8 --functions 8 --max-computation 3 --max-batches 1000"
     )]
@@ -194,8 +197,8 @@ fn dispatch(command: Command, registry: Registry) -> Result<()> {
         Command::Init(arguments) => scaffold::init(&arguments),
         Command::Explain(arguments) => explain::run(&arguments, registry),
         Command::Index(arguments) => index::run(&arguments, registry, monitor),
-        Command::Pda(command) => pda::run(command, registry),
-        Command::Plan(arguments) => plan::run(&arguments, registry),
+        Command::Pda(command) => pda::run(command, registry, monitor),
+        Command::Plan(arguments) => plan::run(&arguments, registry, monitor),
         Command::Sweep(arguments) => sweep::run(&arguments, registry, monitor),
         Command::Audit(arguments) => audit::run(&arguments, registry, monitor),
         Command::Plugin(command) => plugin::run(command, registry),

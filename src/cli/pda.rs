@@ -1,10 +1,11 @@
-//! `pcdc pda show` and `pcdc pda check`.
+//! `pcdc pda`, with its commands `show` and `check`.
 
-use super::{Plugins, config_from, terminal};
-use crate::Registry;
+use super::values::ArrayFormatFlag;
+use super::{Plugins, compare, config_from, search, terminal};
 use crate::experiments::arrays::{
     ArrayFormat, describe_array, family_array, read_array, show_array,
 };
+use crate::{Monitor, Registry};
 use clap::builder::RangedU64ValueParser;
 use pcdc_core::{Result, limits};
 use std::path::PathBuf;
@@ -19,6 +20,19 @@ pub enum Command {
         after_help = "Example:\n  pcdc pda show algorithm2 --columns 4 t=2 > array.txt && pcdc pda check array.txt"
     )]
     Check(CheckArguments),
+    /// Find the array of a size that has the fewest integers; Ctrl-C gives the best so far
+    #[command(
+        after_help = "Example:\n  pcdc pda search --columns 18 --rows 6 --stars 3 --seconds 2"
+    )]
+    Search(search::SearchArguments),
+    /// List K, F, Z, S, g, Z/F and S/F of families over many sizes; by default, of all families
+    #[command(
+        after_help = "Example:\n  pcdc pda compare --columns 9..27 --family 'parity q=3' --family plane --plot rows.svg"
+    )]
+    Compare(compare::Arguments),
+    /// Improve an atlas of the best arrays for up to 16 columns and rows; Ctrl-C saves it
+    #[command(after_help = "Example:\n  pcdc pda atlas atlas.csv --columns 11 --seconds 2")]
+    Atlas(search::AtlasArguments),
 }
 
 #[derive(clap::Args)]
@@ -33,7 +47,7 @@ pub struct ShowArguments {
     keys: Vec<String>,
     /// How to write it
     #[arg(long, default_value = "text")]
-    format: FormatFlag,
+    format: ArrayFormatFlag,
     #[command(flatten)]
     plugins: Plugins,
 }
@@ -50,23 +64,17 @@ pub struct CheckArguments {
     json: bool,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum FormatFlag {
-    Text,
-    Json,
-    Csv,
-    Latex,
-    Svg,
-}
-
 fn columns_parser() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::from(1..=limits::ARRAY_CELLS as u64)
 }
 
-pub fn run(command: Command, registry: Registry) -> Result<()> {
+pub fn run(command: Command, registry: Registry, monitor: &Monitor) -> Result<()> {
     match command {
         Command::Show(arguments) => show(&arguments, registry),
         Command::Check(arguments) => check(&arguments),
+        Command::Search(arguments) => search::run_search(&arguments, monitor),
+        Command::Compare(arguments) => compare::run(&arguments, registry, monitor),
+        Command::Atlas(arguments) => search::run_atlas(&arguments, monitor),
     }
 }
 
@@ -78,14 +86,7 @@ fn show(arguments: &ShowArguments, registry: Registry) -> Result<()> {
     for warning in &checked.warnings {
         terminal::warn(warning);
     }
-    let format = match arguments.format {
-        FormatFlag::Text => ArrayFormat::Text,
-        FormatFlag::Json => ArrayFormat::Json,
-        FormatFlag::Csv => ArrayFormat::Csv,
-        FormatFlag::Latex => ArrayFormat::Latex,
-        FormatFlag::Svg => ArrayFormat::Svg,
-    };
-    terminal::print(show_array(&checked.pda, format))
+    terminal::print(show_array(&checked.pda, arguments.format.into()))
 }
 
 fn check(arguments: &CheckArguments) -> Result<()> {

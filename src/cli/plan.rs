@@ -1,11 +1,12 @@
 //! `pcdc plan`.
 
-use super::{Plugins, count_up_to, terminal};
-use crate::Registry;
-use crate::experiments::plan::{Network, PlanFormat, PlanRequest, plan};
-use crate::runner::spec::manifest::parse_assignment;
+use super::Plugins;
+use super::terminal::{self, Shown};
+use super::values::{self, Counts, Families};
+use crate::{Monitor, Network, PlanFormat, PlanRequest, Registry, plan, plan_sizes};
 use pcdc_core::{Fraction, Natural, Result, fraction, limits};
-use serde_json::{Value, json};
+use serde_json::Value;
+use std::path::PathBuf;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum NetworkFlag {
@@ -22,12 +23,12 @@ enum FormatFlag {
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The number of nodes
-    #[arg(long, value_name = "K", value_parser = count_up_to(limits::NODES))]
-    nodes: usize,
-    /// The number of functions
-    #[arg(long, value_name = "Q", value_parser = count_up_to(limits::FUNCTIONS))]
-    functions: usize,
+    /// The number of nodes, or several, such as 9..27 or 8,16; a range includes its end
+    #[arg(long, value_name = "K", value_parser = values::counts(2, limits::NODES))]
+    nodes: Counts,
+    /// The number of functions, or several [default: K]
+    #[arg(long, value_name = "Q", value_parser = values::counts(2, limits::FUNCTIONS))]
+    functions: Option<Counts>,
     /// The highest computation load, such as 3, 2.5 or 11/4
     #[arg(long, value_name = "R", value_parser = parse_load)]
     max_computation: Option<Fraction>,
@@ -46,19 +47,18 @@ pub struct Arguments {
     /// Admit `encrypted`, whose privacy rests on Ring-LWE and on a library that is not audited
     #[arg(long)]
     computational: bool,
-    /// The size of one intermediate value; the loads of `encrypted` then include its queries
-    #[arg(long, value_name = "N")]
+    /// The size of one intermediate value, such as 4096 or 1MB; the loads of `encrypted` then include its queries
+    #[arg(long, value_name = "N", value_parser = parse_bytes)]
     value_bytes: Option<usize>,
-    /// Also rank the array in this file; may be repeated
-    #[arg(long = "array", value_name = "FILE")]
-    arrays: Vec<String>,
-    /// Also rank a family that is a program, such as 'python3 family.py {columns}'; may be repeated
-    #[arg(long = "command", value_name = "RUN")]
-    commands: Vec<String>,
-    /// Also rank a family as a manifest gives it, such as '{ kind = "conjugate", of = "pairs" }'; may be repeated
-    #[arg(long = "family", value_name = "TABLE", value_parser = parse_family)]
-    families: Vec<Value>,
-    /// How many points of the front the table shows [default: 20 as text, and else all]
+    #[command(flatten)]
+    families: Families,
+    /// A rule with any of its keys, such as '{ kind = "file", path = "rule.json" }'; may be repeated
+    #[arg(long = "rule", value_name = "RULE", value_parser = values::part)]
+    rules: Vec<Value>,
+    /// Also write a plot, as .svg or as .tex for pgfplots
+    #[arg(long, value_name = "FILE", value_parser = values::plot_file)]
+    plot: Option<PathBuf>,
+    /// How many points of the front the table shows [default: 20 as text, and else all; 1 for each of several sizes]
     #[arg(long, value_name = "N")]
     top: Option<usize>,
     /// How to write the table
@@ -71,28 +71,47 @@ pub struct Arguments {
     plugins: Plugins,
 }
 
-pub fn run(arguments: &Arguments, registry: Registry) -> Result<()> {
+pub fn run(arguments: &Arguments, registry: Registry, monitor: &Monitor) -> Result<()> {
     let registry = arguments.plugins.load(registry)?;
-    let plan = plan(&arguments.request(), &registry)?;
-    for warning in &plan.warnings {
-        terminal::say(&format!("note: {warning}"));
+    let sizes = arguments.sizes();
+    let request = arguments.request(sizes[0], monitor);
+    let Arguments { nodes, functions, top, plot, .. } = arguments;
+    if nodes.is_single && functions.as_ref().is_none_or(|functions| functions.is_single) {
+        let plan = plan(&request, &registry)?;
+        terminal::note_all(&plan.notes);
+        terminal::note_all(&plan.warnings);
+        if let Some(path) = plot {
+            plan.plot(*top).save(path)?;
+        }
+        return terminal::print(plan.show(arguments.format(), *top));
     }
-    terminal::print(plan.show(arguments.format(), arguments.top))
+
+    let work = || plan_sizes(&request, &sizes, *top, &registry);
+    let plans = terminal::watch(monitor, Shown::PROGRESS, work)?;
+    terminal::note_all(&plans.warnings);
+    if let Some(path) = plot {
+        plans.plot().save(path)?;
+    }
+    terminal::print(plans.show(arguments.format()))
 }
 
 impl Arguments {
-    fn request(&self) -> PlanRequest {
-        let mut families = Vec::new();
-        for path in &self.arrays {
-            families.push(json!({ "kind": "file", "path": path }));
+    /// Each K and Q.
+    fn sizes(&self) -> Vec<(usize, usize)> {
+        let mut sizes = Vec::new();
+        for &nodes in &self.nodes.values {
+            match &self.functions {
+                Some(functions) => sizes.extend(functions.values.iter().map(|&it| (nodes, it))),
+                None => sizes.push((nodes, nodes)),
+            }
         }
-        for command in &self.commands {
-            families.push(json!({ "kind": "command", "run": command }));
-        }
-        families.extend(self.families.iter().cloned());
+        sizes
+    }
+
+    fn request(&self, (nodes, functions): (usize, usize), monitor: &Monitor) -> PlanRequest {
         PlanRequest {
-            nodes: self.nodes,
-            functions: self.functions,
+            nodes,
+            functions,
             max_computation: self.max_computation.clone(),
             max_batches: self.max_batches.clone(),
             network: match self.network {
@@ -103,7 +122,9 @@ impl Arguments {
             anonymity: self.anonymity,
             computational: self.computational,
             value_bytes: self.value_bytes,
-            families,
+            families: self.families.tables(),
+            rules: self.rules.clone(),
+            monitor: monitor.clone(),
         }
     }
 
@@ -141,9 +162,7 @@ fn parse_fraction(text: &str) -> Option<Fraction> {
     Some(fraction(digits, Natural::from(10u8).pow(decimals.len())))
 }
 
-fn parse_family(text: &str) -> Result<Value, &'static str> {
-    match parse_assignment(&format!("family={text}")) {
-        Ok((_, table)) if table["kind"].is_string() => Ok(table),
-        _ => Err("give a TOML table with a `kind`, such as '{ kind = \"parity\", q = 2 }'"),
-    }
+fn parse_bytes(text: &str) -> Result<usize, &'static str> {
+    let bytes = text.parse::<bytesize::ByteSize>().ok().and_then(|it| it.as_u64().try_into().ok());
+    bytes.ok_or("give a number of bytes, such as 4096 or 1MB")
 }

@@ -1,10 +1,13 @@
 //! `pcdc plugin new`, `check` and `list`.
 
-use super::{Plugins, config_from, count_up_to, scaffold, terminal};
+use super::{Plugins, config_from, count_up_to, scaffold, terminal, values};
+use crate::experiments::render::ranges;
 use crate::runner::spec::input_keys::INPUT_KEYS;
 use crate::runner::spec::registry::Entry;
 use crate::runner::spec::{registry::Registry, scheme};
-use pcdc_core::{Config, Error, Kind, Result, check_name, limits};
+use pcdc_core::{Config, Error, Key, Kind, Result, check_name, limits};
+use pcdc_sdk::Findings;
+use serde_json::Value;
 use std::path::PathBuf;
 
 #[derive(clap::Subcommand)]
@@ -31,11 +34,14 @@ pub enum Command {
 #[derive(clap::Args)]
 pub struct Check {
     /// The plugin's library
-    #[arg(required_unless_present = "command", conflicts_with = "command")]
+    #[arg(required_unless_present_any = ["command", "rule"], conflicts_with_all = ["command", "rule"])]
     lib: Option<PathBuf>,
     /// A family that is a program, such as 'python3 family.py {columns}'
     #[arg(long, value_name = "RUN")]
     command: Option<String>,
+    /// A rule, such as '{ kind = "command", run = "python3 rule.py {nodes} {functions}" }'
+    #[arg(long, value_name = "RULE", value_parser = values::part, conflicts_with = "command")]
+    rule: Option<Value>,
     /// Fix a key of the parts that have it; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<String>,
@@ -66,26 +72,31 @@ fn check(arguments: &Check, mut registry: Registry) -> Result<()> {
         return Err(Error::invalid(format!("`--columns` is for families, and {subject} has none"))
             .fix("leave it out"));
     }
-    let settings = config_from(&arguments.settings, 0, 0)?;
+    let mut settings = config_from(&arguments.settings, 0, 0)?;
+    if let Some(command) = &arguments.command {
+        settings = settings.with("run", command.as_str());
+    }
+    for (key, value) in arguments.rule.iter().filter_map(Value::as_object).flatten() {
+        if key != "kind" {
+            settings = settings.with(key, value.clone());
+        }
+    }
+    let known: Vec<Key> = entries.iter().flat_map(|entry| entry.part.keys_for(&settings)).collect();
     for key in settings.values().keys() {
-        let known = entries.iter().flat_map(|entry| entry.part.keys());
-        check_name("key", key, known.map(|key| key.name.as_str()))?;
+        check_name("key", key, known.iter().map(|key| key.name.as_str()))?;
     }
 
     let mut failed = Vec::new();
     for Entry { part, .. } in entries {
         let mut config = Config::new(0, 0);
-        for (name, value) in settings.values() {
-            if part.keys().iter().any(|key| key.name == *name) {
-                config = config.with(name, value.clone());
+        for Key { name, .. } in part.keys_for(&settings) {
+            if let Some(value) = settings.values().get(&name) {
+                config = config.with(&name, value.clone());
             }
         }
-        if let Some(command) = &arguments.command {
-            config = config.with("run", command.as_str());
-        }
-        let mut notes = Vec::new();
-        let verdict = pcdc_sdk::check_at(part, &config, &arguments.columns, &mut notes);
-        for note in notes {
+        let mut findings = Findings::default();
+        let verdict = pcdc_sdk::check_at(part, &config, &arguments.columns, &mut findings);
+        for note in &findings.notes {
             terminal::warn(&format!("{part}: {note}"));
         }
         match verdict {
@@ -95,6 +106,7 @@ fn check(arguments: &Check, mut registry: Registry) -> Result<()> {
                 failed.push(part.to_string());
             }
         }
+        terminal::print(describe_sizes(&findings))?;
     }
     if !failed.is_empty() {
         return Err(Error::failed(format!("{subject} fails the check: {}", failed.join(", "))));
@@ -102,8 +114,27 @@ fn check(arguments: &Check, mut registry: Registry) -> Result<()> {
     Ok(())
 }
 
-/// The parts of the library, or else the family that runs a program.
+/// The lines that say which sizes a family has.
+fn describe_sizes(findings: &Findings) -> String {
+    let mut text = String::new();
+    if !findings.passed_sizes.is_empty() {
+        text += &format!("        passed at {} columns\n", ranges(&findings.passed_sizes));
+    }
+    if !findings.declined_sizes.is_empty() {
+        text += &format!("        declined {} columns", ranges(&findings.declined_sizes));
+        if let Some(reason) = &findings.reason_for_declining {
+            text += &format!("; the last time: {}", reason.lines().next().unwrap_or_default());
+        }
+        text.push('\n');
+    }
+    text
+}
+
+/// The parts of the library, or else the rule that is named, or else the family that runs a program.
 fn entries_to_check<'a>(arguments: &Check, registry: &'a Registry) -> Result<Vec<&'a Entry>> {
+    if let Some(rule) = &arguments.rule {
+        return Ok(vec![registry.find(Kind::Rule, rule["kind"].as_str().unwrap_or_default())?]);
+    }
     if arguments.lib.is_none() {
         return Ok(vec![registry.find(Kind::Family, "command")?]);
     }

@@ -2,6 +2,7 @@
 
 use super::ManifestArguments;
 use super::terminal::{self, Shown};
+use crate::experiments::optimum::{Network, describe_gap, optimum_for, ratio};
 use crate::experiments::render::{brief, columns, rounded};
 use crate::runner::pipeline::{FinishedRun, PipelineOptions};
 use crate::runner::results::report::pretty_json;
@@ -47,7 +48,7 @@ fn summary(spec: &Spec, run: &FinishedRun) -> String {
         "{}: {nodes} nodes, {functions} functions, {batches} batches, {}\n\n{}\n",
         brief(&spec.scheme.table),
         verdict(privacy, report),
-        loads(report)
+        loads(report, privacy)
     );
     text += &format!("tasks    {}\n", privacy.describe(*functions));
     text += &format!(
@@ -91,22 +92,37 @@ fn verdict(privacy: Privacy, report: &Report) -> &'static str {
     }
 }
 
-/// A table of the predicted and the measured loads.
-fn loads(Report { predicted, measured, .. }: &Report) -> String {
+/// A table of the predicted and the measured loads, with the private optimum where that applies.
+fn loads(report: &Report, privacy: Privacy) -> String {
+    let Report { predicted, measured, .. } = report;
     let as_number = |exact: &str| exact.parse::<Fraction>().ok().map(|it| it.to_f64().value());
-    let row = |name: &str, exact: &str, measured: f64| {
-        let prediction = match as_number(exact) {
-            Some(number) if exact.contains('/') => format!("{exact} = {}", rounded(number)),
-            _ => exact.to_owned(),
-        };
-        [name.to_owned(), prediction, rounded(measured)]
+    let with_decimal = |exact: &str| match as_number(exact) {
+        Some(number) if exact.contains('/') => format!("{exact} = {}", rounded(number)),
+        _ => exact.to_owned(),
     };
-    let mut table = columns(&[
-        ["", "predicted", "measured"].map(String::from),
+    let row = |name: &str, exact: &str, measured: f64| {
+        vec![name.to_owned(), with_decimal(exact), rounded(measured)]
+    };
+    let mut rows = [
+        ["", "predicted", "measured"].map(String::from).to_vec(),
         row("computation load r", &predicted.computation_load, measured.computation_load),
         row("communication load L", &predicted.communication_load, measured.communication_load),
         row("delivered load", &predicted.delivered_load, measured.delivered_load),
-    ]);
+    ];
+
+    let exact = |load: &str| load.parse::<Fraction>().unwrap_or_default();
+    let computation = exact(&predicted.computation_load);
+    for (index, network, load) in [
+        (2, Network::Broadcast, &predicted.communication_load),
+        (3, Network::Unicast, &predicted.delivered_load),
+    ] {
+        if let Some(optimum) = optimum_for(privacy, report.nodes, &computation, network) {
+            rows[0].splice(3.., ["private optimum", "predicted gap"].map(String::from));
+            rows[index].push(with_decimal(&optimum.to_string()));
+            rows[index].extend(ratio(&exact(load), &optimum).map(describe_gap));
+        }
+    }
+    let mut table = columns(&rows);
     let exact_load = as_number(&predicted.communication_load);
     if exact_load.is_some_and(|exact| measured.communication_load > exact * 1.01) {
         table += "(measured L includes padding: a symbol is as long as its longest term)\n";

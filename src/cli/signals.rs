@@ -89,6 +89,13 @@ pub fn end_if_signalled() {
     }
 }
 
+/// Lets the process end normally after Ctrl-C, for work whose result is complete whenever it stops.
+pub fn forget_interrupt() {
+    if let Some(handlers) = HANDLERS.get() {
+        let _ = handlers.caught.compare_exchange(SIGINT as usize, 0, SeqCst, SeqCst);
+    }
+}
+
 /// From now on, a lack of memory is written to `file`, and standard error gets `public_message`.
 pub fn keep_failures_secret(file: PathBuf, public_message: String) {
     let _ = SECRET_DESTINATION.set(SecretDestination { file, public_message });

@@ -41,6 +41,13 @@ pub fn warn_all(warnings: &[String]) {
     }
 }
 
+/// Tells what a plan or a comparison has left out.
+pub fn note_all(notes: &[String]) {
+    for note in notes {
+        say(&format!("note: {note}"));
+    }
+}
+
 /// Starts the log that `RUST_LOG` asks for, or else `-v` given this many times.
 pub fn start_log(verbose: u8) {
     let asked = std::env::var("RUST_LOG").ok().filter(|filter| !filter.is_empty());
@@ -98,7 +105,8 @@ struct Display<'a> {
 
 impl<'a> Display<'a> {
     fn new(monitor: &'a Monitor, shown: Shown) -> Self {
-        let style = ProgressStyle::with_template("{msg:8} {wide_bar} {pos}/{len} {elapsed}");
+        let style =
+            ProgressStyle::with_template("{msg:8} {wide_bar} {pos}/{len} {elapsed} {prefix}");
         let bar = if shown.bar { ProgressBar::new(1) } else { ProgressBar::hidden() };
         bar.set_style(style.expect("the template is valid"));
         Self {
@@ -131,6 +139,7 @@ impl<'a> Display<'a> {
         let status = self.monitor.status();
         self.bar.set_length(status.total);
         self.bar.set_position(status.done);
+        self.bar.set_prefix(status.finding);
         self.bar.set_message(status.phase.to_string());
     }
 

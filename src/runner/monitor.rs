@@ -1,12 +1,12 @@
 //! How a caller watches and cancels work that runs on another thread.
 
-use pcdc_core::NodeId;
+use pcdc_core::{Gauge, NodeId};
 use pcdc_node::{Progress, RunLog};
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, PoisonError};
 
-/// A handle on a running [`Node`](crate::Node), pipeline, sweep or audit. It gives the progress and
+/// A handle on a running [`Node`](crate::Node), pipeline, sweep, audit or search. It gives the progress and
 /// the warnings, and it can cancel. Clones refer to the same work.
 ///
 /// Nothing that it gives depends on a node's task, so all of it may be logged.
@@ -32,6 +32,21 @@ pub struct Monitor {
     progress: Arc<Progress>,
     /// False while ending the process would leave peers waiting, or secrets on disk.
     may_exit_at_once: Arc<AtomicBool>,
+    search: Arc<SearchProgress>,
+}
+
+/// How far a search for arrays is.
+#[derive(Default)]
+pub(crate) struct SearchProgress {
+    pub gauge: Gauge,
+    /// What it has found, in a few words.
+    finding: Mutex<String>,
+}
+
+impl SearchProgress {
+    pub fn set_finding(&self, finding: String) {
+        *self.finding.lock().unwrap_or_else(PoisonError::into_inner) = finding;
+    }
 }
 
 /// How far the work is.
@@ -46,6 +61,8 @@ pub struct Status {
     pub total: u64,
     /// The peers that a node is waiting for.
     pub waiting_for: Vec<NodeId>,
+    /// What a search has found so far, such as `S = 32`. It is empty for other work.
+    pub finding: String,
 }
 
 /// A phase of the work. It prints as a short label for a progress bar.
@@ -62,8 +79,10 @@ pub enum Phase {
     Shuffle,
     /// Reducing. A step is a node.
     Reduce,
-    /// A sweep or an audit. A step is a whole run.
+    /// A sweep, an audit, a plan or a comparison. A step is a whole run, or one size.
     Runs,
+    /// A search for arrays. A step is a hundredth of its time or its steps.
+    Search,
 }
 
 impl fmt::Display for Phase {
@@ -75,7 +94,14 @@ impl fmt::Display for Phase {
             Self::Shuffle => "shuffle",
             Self::Reduce => "reduce",
             Self::Runs => "runs",
+            Self::Search => "search",
         })
+    }
+}
+
+impl fmt::Debug for Monitor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Monitor").field(&self.status()).finish()
     }
 }
 
@@ -88,14 +114,17 @@ impl Default for Monitor {
 impl Monitor {
     /// A monitor that has seen no work yet.
     pub fn new() -> Self {
-        Self { progress: Arc::default(), may_exit_at_once: Arc::new(true.into()) }
+        let may_exit_at_once = Arc::new(true.into());
+        Self { progress: Arc::default(), may_exit_at_once, search: Arc::default() }
     }
 
     /// How far the work is now.
     pub fn status(&self) -> Status {
         let progress = &*self.progress;
         let waiting_for = progress.awaited().peers;
+        let finding = self.search.finding.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let latest_first = [
+            (Phase::Search, &self.search.gauge),
             (Phase::Runs, &progress.runs),
             (Phase::Reduce, &progress.results),
             (Phase::Map, &progress.secret_batches),
@@ -104,15 +133,21 @@ impl Monitor {
         ];
         for (phase, gauge) in latest_first {
             if gauge.total() > 0 {
-                return Status { phase, done: gauge.done(), total: gauge.total(), waiting_for };
+                return Status {
+                    phase,
+                    done: gauge.done(),
+                    total: gauge.total(),
+                    waiting_for,
+                    finding,
+                };
             }
         }
         if progress.input.done() < progress.input.total() {
             let done = progress.input.done() / 1_000_000;
             let total = progress.input.total().div_ceil(1_000_000);
-            return Status { phase: Phase::Read, done, total, waiting_for };
+            return Status { phase: Phase::Read, done, total, waiting_for, finding };
         }
-        Status { phase: Phase::Connect, done: 0, total: 1, waiting_for }
+        Status { phase: Phase::Connect, done: 0, total: 1, waiting_for, finding }
     }
 
     /// The warnings that have come since the last call. The report has them too.
@@ -128,6 +163,10 @@ impl Monitor {
 
     pub(crate) fn progress(&self) -> &Arc<Progress> {
         &self.progress
+    }
+
+    pub(crate) fn search(&self) -> &SearchProgress {
+        &self.search
     }
 
     /// A log for the warnings of one run.

@@ -1,10 +1,12 @@
 //! Arrays in the forms that people write them.
 
-mod command;
+pub mod command;
+mod compare;
 mod families;
 mod notations;
 mod plugins;
 mod quality;
+mod search;
 
 use crate::common::*;
 use serde_json::json;

@@ -1,7 +1,9 @@
 //! `plan`, `sweep` and `audit`.
 
 mod figures;
+mod optimum;
 mod plan;
+mod sizes;
 
 use crate::common::*;
 use pcdc::Fraction;

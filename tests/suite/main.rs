@@ -17,5 +17,6 @@ mod own_data;
 mod paper;
 mod plugins;
 mod protocol;
+mod rules;
 mod stored;
 mod strangers;

@@ -151,13 +151,15 @@ fn a_faulty_part_is_named_and_the_host_lives() {
 #[test]
 fn all_built_in_parts_conform() {
     let place = Place::new();
-    place.write("array", "* 1\n1 *");
+    place.write("array", "* 1\n1 *").write("blocks", "* * 1 2\n1 2 * *");
     // Multicast needs a network of its own, so it is checked among the tests of hosts.
     for part in Registry::builtin().parts().filter(|part| part.name() != "multicast") {
         let base = Config::new(0, 0).in_folder(&place.path(""));
         let settings = match part.to_string().as_str() {
             "family `file`" => base.with("path", "array"),
             "family `command`" => base.with("run", "cat array"),
+            "rule `file`" => base.with("path", "blocks"),
+            "rule `command`" => base.with("run", "cat blocks"),
             _ => base,
         };
         assert!(

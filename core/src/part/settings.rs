@@ -27,7 +27,8 @@ impl Part {
     /// else each example, and each integer up to `columns` or to [`Part::search_limit`].
     #[doc(hidden)]
     pub fn variants(&self, base: &Config, columns: usize) -> Vec<Config> {
-        if self.open_keys(base).next().is_none() {
+        let open_keys = self.open_keys(base);
+        if open_keys.is_empty() {
             return vec![base.clone()];
         }
         if let Some(mut listed) = self.listed(base, columns) {
@@ -36,7 +37,7 @@ impl Part {
         }
         let largest = self.search_limit(base, columns).unwrap_or(columns);
         let mut configs = vec![base.clone()];
-        for key in self.open_keys(base) {
+        for key in &open_keys {
             let values = values(key, largest);
             let mut with_key = Vec::new();
             for config in &configs {
@@ -51,12 +52,13 @@ impl Part {
     /// go up to `columns`. The user must be told.
     #[doc(hidden)]
     pub fn search_limit(&self, base: &Config, columns: usize) -> Option<usize> {
-        if self.has_list() || !self.open_keys(base).any(is_searched) {
+        let open_keys = self.open_keys(base);
+        if self.has_list() || !open_keys.iter().any(is_searched) {
             return None;
         }
         let fits = |largest: &usize| {
             let count = |key: &Key| if is_searched(key) { largest + 1 } else { key.examples.len() };
-            self.open_keys(base).map(count).fold(1, usize::saturating_mul) <= MOST_SETTINGS
+            open_keys.iter().map(count).fold(1, usize::saturating_mul) <= MOST_SETTINGS
         };
         let largest = (0..=columns).rev().find(fits).unwrap_or(0);
         (largest < columns).then_some(largest)
@@ -90,9 +92,12 @@ impl Part {
     }
 
     /// The keys that plans and checks must fill in, because `base` does not give them.
-    fn open_keys<'a>(&'a self, base: &'a Config) -> impl Iterator<Item = &'a Key> {
-        let tried = self.keys.iter().filter(|key| key.required || !key.examples.is_empty());
-        tried.filter(|key| !base.values().contains_key(&key.name))
+    #[doc(hidden)]
+    pub fn open_keys(&self, base: &Config) -> Vec<Key> {
+        let mut keys = self.keys_for(base);
+        keys.retain(|key| key.required || !key.examples.is_empty());
+        keys.retain(|key| !base.values().contains_key(&key.name));
+        keys
     }
 }
 

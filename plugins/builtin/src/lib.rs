@@ -4,10 +4,12 @@
 //! declares its name and keys, and a type that implements [`Family`](pcdc_core::Family),
 //! [`Rule`](pcdc_core::Rule) or [`Job`](pcdc_core::Job). The easiest to read first are
 //! `families/algorithm2.rs`, `rules/algorithm1.rs` and `jobs/synthetic.rs`. The module `program`
-//! runs a user's own programs, for the `command` family and the `command` job.
+//! runs a user's own programs, for the parts called `command`.
 
+pub mod atlas;
 mod families;
 mod jobs;
+mod printed;
 mod program;
 mod rules;
 
@@ -23,6 +25,7 @@ pub fn parts() -> Vec<pcdc_core::Part> {
         families::subset_graph::part(),
         families::hypergraph::part(),
         families::plane::part(),
+        families::best::part(),
         families::file::part(),
         families::command::part(),
     ];
@@ -30,6 +33,9 @@ pub fn parts() -> Vec<pcdc_core::Part> {
     parts.extend([
         rules::algorithm1::part(),
         rules::joint::part(),
+        rules::grouped::part(),
+        rules::given::file_part(),
+        rules::given::command_part(),
         jobs::wordcount::part(),
         jobs::sort::part(),
         jobs::grep::part(),

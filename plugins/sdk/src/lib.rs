@@ -41,7 +41,7 @@ pub mod guest;
 pub mod host;
 mod wire;
 
-pub use check::{check, check_at, check_with};
+pub use check::{Findings, check, check_at, check_with};
 pub use pcdc_core::api::*;
 /// The runtime that a transport's async methods run on.
 pub use tokio;

@@ -3,10 +3,11 @@
 use super::candidate::PlannedScheme;
 use super::request::PlanRequest;
 use super::search::Ranking;
+use crate::experiments::render::{count, decimal};
 use pcdc_core::scheme::{Against, Assumption};
 use pcdc_core::{Fraction, Natural, fraction};
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// By default, a recommended r is at most this and at most K/2. A node that could map much more of
 /// the input might as well do all the work alone.
@@ -41,6 +42,38 @@ impl<'a> Advice<'a> {
         std::ptr::eq(scheme, self.recommended)
     }
 
+    /// The names of the user's own families and rules that are in some private scheme.
+    pub fn user_parts(&self) -> BTreeSet<&'a str> {
+        self.ranking.private.iter().flat_map(PlannedScheme::user_parts).collect()
+    }
+
+    /// The scheme with the user's part of this `name` that would be recommended, if any is within
+    /// the budget.
+    pub fn best_within_budget(&self, name: &str) -> Option<&'a PlannedScheme> {
+        let with_part = self.ranking.private.iter().filter(|scheme| scheme.has_part(name));
+        self.budget.best(with_part).filter(|scheme| self.budget.covers(scheme))
+    }
+
+    /// The scheme with that part which has the least load on the front.
+    pub fn cheapest_on_front(&self, name: &str) -> Option<&'a PlannedScheme> {
+        self.front.iter().flat_map(|&schemes| schemes).find(|scheme| scheme.has_part(name))
+    }
+
+    /// The scheme with that part which is nearest to the private optimum, and then has the lowest r.
+    /// It prefers those in which a family has K or Q columns, which are the sizes that were asked for.
+    pub fn nearest_to_optimum(&self, name: &str) -> Option<&'a PlannedScheme> {
+        let with_part = self.ranking.private.iter().filter(|scheme| scheme.has_part(name));
+        let ratios =
+            with_part.map(|it| (it.ratio_to_optimum(self.request).unwrap_or(f64::MAX), it));
+        let nearest = ratios.min_by(|(a_ratio, a), (b_ratio, b)| {
+            let by_size = a.has_wide_user_family.cmp(&b.has_wide_user_family);
+            by_size
+                .then(a_ratio.total_cmp(b_ratio))
+                .then_with(|| a.loads.computation.cmp(&b.loads.computation))
+        });
+        nearest.map(|(_, scheme)| scheme)
+    }
+
     /// One scheme for each of at most `top` points of the front, by rising r. If the front has more
     /// points, it keeps the schemes that can run and whose r is nearest to the recommended one's.
     pub fn rows(&self, top: usize) -> Vec<&'a PlannedScheme> {
@@ -65,7 +98,7 @@ pub struct Budget<'a> {
 }
 
 impl<'a> Budget<'a> {
-    fn new(request: &'a PlanRequest) -> Self {
+    pub fn new(request: &'a PlanRequest) -> Self {
         let default_computation = fraction(request.nodes, 2u8).min(DEFAULT_MAX_COMPUTATION.into());
         Self {
             request,
@@ -74,7 +107,12 @@ impl<'a> Budget<'a> {
         }
     }
 
-    fn covers(&self, scheme: &PlannedScheme) -> bool {
+    /// Such as `r <= 3 and at most 10000 batches`.
+    pub fn describe(&self) -> String {
+        format!("r <= {} and at most {} batches", decimal(&self.computation), count(&self.batches))
+    }
+
+    pub fn covers(&self, scheme: &PlannedScheme) -> bool {
         scheme.runnable
             && scheme.loads.computation <= self.computation
             && scheme.loads.batches <= self.batches
@@ -134,8 +172,9 @@ fn representative(schemes: &[PlannedScheme]) -> &PlannedScheme {
             Reverse(scheme.privacy.anonymity),
             scheme.privacy.against != Against::AllPeers,
             scheme.privacy.assumption != Assumption::None,
-            scheme.needs_tasks_in_advance(),
+            scheme.tasks_in_advance,
             scheme.user_parts.len(),
+            scheme.table.get("rule").is_some(),
             scheme.table.to_string().len(),
         )
     });

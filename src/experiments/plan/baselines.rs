@@ -1,32 +1,11 @@
-//! The schemes that no rule makes, and the non-private optimum, for comparison.
+//! The schemes that no rule makes.
 
 use super::candidate::PlannedScheme;
-use super::members::Member;
-use super::request::{Network, PlanRequest};
+use super::request::PlanRequest;
+use crate::experiments::members::Member;
 use pcdc_core::scheme::{Against, ArrayScheme, Encryption, Pir, Privacy, Scheme};
 use pcdc_core::{Fraction, Loads, Natural, Policy, fraction};
 use serde_json::json;
-
-/// The least load without privacy at this computation load. It is the lower convex envelope of the
-/// points (r, (1/r)(1 − r/K)) for whole r, or of (r, 1 − r/K) on unicast links. On a broadcast
-/// medium it assumes that no two nodes have the same task.
-pub fn non_private_optimum(nodes: usize, computation: &Fraction, network: Network) -> Fraction {
-    let load_at = |r: usize| match network {
-        Network::Broadcast => fraction(nodes - r, r * nodes),
-        Network::Unicast => fraction(nodes - r, nodes),
-    };
-    let below = usize::try_from(computation.floor()).unwrap_or(1).clamp(1, nodes - 1);
-    let slope = load_at(below + 1) - load_at(below);
-    load_at(below) + slope * (computation - Fraction::from(below))
-}
-
-/// The name of [`non_private_optimum`]'s curve, with what it assumes.
-pub fn optimum_name(network: Network) -> &'static str {
-    match network {
-        Network::Broadcast => "non-private optimum if all tasks differ",
-        Network::Unicast => "non-private optimum",
-    }
-}
 
 /// The scheme that uses a PDA as it is, and hides nothing.
 pub(super) fn public(nodes: usize, outer: &Member) -> PlannedScheme {
@@ -46,6 +25,8 @@ pub(super) fn public(nodes: usize, outer: &Member) -> PlannedScheme {
         loads: Loads::new(shape.rows().clone(), computation, communication, delivered),
         policy: Policy::Independent,
         privacy: Privacy::new(1, Against::AllPeers),
+        tasks_in_advance: false,
+        has_wide_user_family: false,
         runnable: outer.can_be_built(),
         user_parts: outer.user_part.iter().cloned().collect(),
     }
@@ -77,6 +58,8 @@ pub(super) fn broadcast_everything(request: &PlanRequest) -> PlannedScheme {
         loads: Loads::new(nodes.into(), Fraction::ONE, communication, delivered),
         policy: Policy::Shared,
         privacy: Privacy::new(functions, Against::AllPeers),
+        tasks_in_advance: false,
+        has_wide_user_family: false,
         runnable: ArrayScheme::check_algorithm1_size(&nodes.into(), nodes, functions).is_ok(),
         user_parts: Vec::new(),
     }
@@ -92,6 +75,8 @@ pub(super) fn pir(request: &PlanRequest) -> Vec<PlannedScheme> {
                 loads: pir.loads(),
                 policy: pir.policy(),
                 privacy: pir.privacy(),
+                tasks_in_advance: false,
+                has_wide_user_family: false,
                 runnable: true,
                 user_parts: Vec::new(),
             });

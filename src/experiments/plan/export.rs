@@ -4,13 +4,13 @@ use super::advice::Advice;
 use super::candidate::PlannedScheme;
 use super::request::PlanRequest;
 use super::search::Ranking;
-use crate::experiments::render::{self, brief, count, latex, rounded};
+use crate::experiments::render::{self, brief, count, exact_if_short, latex};
 use crate::runner::spec::manifest::inline;
 use pcdc_core::Fraction;
 use rayon::prelude::*;
 use serde_json::json;
 
-const CSV_HEADER: [&str; 9] = [
+pub const CSV_HEADER: [&str; 10] = [
     "scheme",
     "computation_load",
     "communication_load",
@@ -20,19 +20,23 @@ const CSV_HEADER: [&str; 9] = [
     "tasks_in_advance",
     "runnable",
     "recommended",
+    "private_optimum",
 ];
-
-/// In LaTeX, a fraction of more characters than this is shown as a decimal.
-const MAX_FRACTION_CHARS: usize = 7;
 
 /// Every scheme, one to a line.
 pub fn json(ranking: &Ranking) -> String {
     let schemes = ranking.private.par_iter().chain(&ranking.public);
-    let lines: Vec<String> = schemes.map(|scheme| json_line(&ranking.request, scheme)).collect();
+    let lines: Vec<String> =
+        schemes.map(|scheme| json_line(&ranking.request, scheme, false)).collect();
+    json_list(&lines)
+}
+
+pub fn json_list(lines: &[String]) -> String {
     format!("[\n{}\n]\n", lines.join(",\n"))
 }
 
-fn json_line(request: &PlanRequest, scheme: &PlannedScheme) -> String {
+/// With `has_size`, the line also says for which K and Q it is.
+pub fn json_line(request: &PlanRequest, scheme: &PlannedScheme, has_size: bool) -> String {
     let loads = &scheme.loads;
     let mut object = json!({
         "scheme": scheme.table,
@@ -40,9 +44,14 @@ fn json_line(request: &PlanRequest, scheme: &PlannedScheme) -> String {
         "computation_load": loads.computation.to_string(),
         "communication_load": loads.communication.to_string(),
         "delivered_load": loads.delivered.to_string(),
-        "tasks_in_advance": scheme.needs_tasks_in_advance(),
+        "tasks_in_advance": scheme.tasks_in_advance,
         "runnable": scheme.runnable,
+        "private_optimum": scheme.private_optimum(request).map(|load| load.to_string()),
     });
+    if has_size {
+        object["nodes"] = request.nodes.into();
+        object["functions"] = request.functions.into();
+    }
     if request.admits_weaker_privacy() {
         object["privacy"] = json!(scheme.privacy);
     }
@@ -52,25 +61,30 @@ fn json_line(request: &PlanRequest, scheme: &PlannedScheme) -> String {
     format!("  {unclosed},\"batches\":{}}}", loads.batches)
 }
 
-/// The front, with the loads as decimals, because a spreadsheet would take 9/8 for a date.
+/// The front.
 pub fn csv(advice: &Advice<'_>, top: usize) -> String {
-    let decimal = |load: &Fraction| load.to_f64().value().to_string();
     let mut table = vec![CSV_HEADER.map(String::from).to_vec()];
     for scheme in advice.rows(top) {
-        table.push(vec![
-            inline(&scheme.table),
-            decimal(&scheme.loads.computation),
-            decimal(&scheme.loads.communication),
-            decimal(&scheme.loads.delivered),
-            scheme.loads.batches.to_string(),
-            scheme.privacy.describe(advice.request.functions),
-            scheme.needs_tasks_in_advance().to_string(),
-            scheme.runnable.to_string(),
-            advice.recommends(scheme).to_string(),
-        ]);
+        table.push(csv_row(advice.request, scheme, advice.recommends(scheme)));
     }
-    let bytes = render::csv(&table).expect("every row is as long as the header");
-    String::from_utf8(bytes).expect("every cell is text")
+    render::csv_text(&table)
+}
+
+/// It has the loads as decimals, because a spreadsheet would take 9/8 for a date.
+pub fn csv_row(request: &PlanRequest, scheme: &PlannedScheme, is_recommended: bool) -> Vec<String> {
+    let decimal = |load: &Fraction| load.to_f64().value().to_string();
+    vec![
+        inline(&scheme.table),
+        decimal(&scheme.loads.computation),
+        decimal(&scheme.loads.communication),
+        decimal(&scheme.loads.delivered),
+        scheme.loads.batches.to_string(),
+        scheme.privacy.describe(request.functions),
+        scheme.tasks_in_advance.to_string(),
+        scheme.runnable.to_string(),
+        is_recommended.to_string(),
+        scheme.private_optimum(request).as_ref().map(decimal).unwrap_or_default(),
+    ]
 }
 
 /// The front, with exact loads where they are short enough to read.
@@ -87,9 +101,4 @@ pub fn latex(advice: &Advice<'_>, top: usize) -> String {
         });
     }
     latex::table(&rows)
-}
-
-fn exact_if_short(load: &Fraction) -> String {
-    let exact = load.to_string();
-    if exact.len() <= MAX_FRACTION_CHARS { exact } else { rounded(load.to_f64().value()) }
 }

@@ -1,216 +1,140 @@
-//! Finds the arrays that the families have at a size, and warns of those that a plan cannot rank.
+//! The families that a plan ranks, and the record of what it leaves out.
 
-use super::members::{Member, part_table};
 use super::request::PlanRequest;
-use crate::experiments::render::brief;
-use crate::runner::spec::registry::{Entry, Registry};
-use crate::runner::spec::scheme::{build_pda, closed_shape};
+use crate::experiments::family_search::{Effort, FamilySearch, NamedPart};
+use crate::experiments::members::Member;
+use crate::runner::spec::registry::Registry;
 use pcdc_core::{Config, Error, Kind, Result};
-use serde_json::{Map, Value};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-/// If a family has no closed form, its arrays are built and counted up to this many columns.
+/// A rule may ask for more columns than K and Q. If a family has no closed form, its arrays are then
+/// built and counted up to this many columns.
 const MAX_BUILT_COLUMNS: usize = 64;
+/// The same for a script with keys to search, which is run for every setting.
+const MAX_SEARCHED_COLUMNS: usize = 16;
 
 /// The registry's families, and those that the request names.
 pub struct Families<'a> {
+    request: &'a PlanRequest,
     searches: Vec<FamilySearch<'a>>,
-    /// The larger of K and Q. A family that the request names is built up to this many columns,
-    /// however long that takes.
-    max_requested_columns: usize,
-    pub warnings: BTreeSet<String>,
+    pub omissions: Omissions,
 }
 
-/// The search through one family's settings, and what it has found so far.
-struct FamilySearch<'a> {
-    entry: &'a Entry,
-    /// The keys that the request fixes. The search tries all settings of the others.
-    fixed_keys: Map<String, Value>,
-    name: Arc<str>,
-    is_requested: bool,
-    has_members: bool,
-    /// Whether a warning already says that some of its settings are left out.
-    has_warning: bool,
-    /// The first reason that the family gave for having no array.
-    first_refusal: Option<Error>,
+/// What a plan has left out.
+#[derive(Default)]
+pub struct Omissions {
+    /// The notes on the user's own parts, and on the request.
+    pub notes: BTreeSet<String>,
+    /// The notes that every plan of this size has.
+    pub routine: BTreeSet<String>,
+    /// The user's parts that have no array at all at this size.
+    pub absent: Vec<AbsentPart>,
+}
+
+pub struct AbsentPart {
+    pub name: Arc<str>,
+    reads_a_file: bool,
+    /// The first reason that the part gave.
+    refusal: Option<Error>,
 }
 
 impl<'a> Families<'a> {
-    pub fn new(request: &PlanRequest, registry: &'a Registry) -> Result<Self> {
-        let mut searches: Vec<_> = registry.entries(Kind::Family).map(FamilySearch::new).collect();
-        for table in &request.families {
-            searches.push(FamilySearch::requested(table, registry)?);
-        }
-        Ok(Self {
-            searches,
-            max_requested_columns: request.nodes.max(request.functions),
-            warnings: BTreeSet::new(),
-        })
+    pub fn new(request: &'a PlanRequest, registry: &'a Registry) -> Result<Self> {
+        let parts = NamedPart::all(Kind::Family, &request.families, registry)?;
+        let searches = parts.into_iter().map(FamilySearch::new).collect();
+        Ok(Self { request, searches, omissions: Omissions::default() })
     }
 
     /// Every array with this many `columns`, for a scheme with the K and m of `base`.
     pub fn members(&mut self, base: &Config, columns: usize) -> Result<Vec<Member>> {
+        let PlanRequest { nodes, functions, monitor, .. } = self.request;
         let mut members = Vec::new();
         for search in &mut self.searches {
-            let is_worth_building = columns <= self.max_requested_columns || search.reads_a_file();
-            let may_build =
-                columns <= MAX_BUILT_COLUMNS || (search.is_requested && is_worth_building);
-            members.extend(search.members(base, columns, may_build, &mut self.warnings)?);
+            let effort = effort(&search.part, base, columns, *nodes.max(functions));
+            members.extend(search.members(
+                base,
+                columns,
+                effort,
+                monitor,
+                &mut self.omissions.notes,
+            )?);
         }
         Ok(members)
     }
 
-    /// Call this once every size has been asked for. It is an error if a family that the request
-    /// names had no array at any of them.
-    pub fn into_warnings(mut self) -> Result<Vec<String>> {
+    /// Call this once every size has been asked for.
+    pub fn into_omissions(mut self) -> Result<Omissions> {
         for search in self.searches {
-            if search.has_members {
-                continue;
+            search.check_keys()?;
+            if search.part.is_from_user() && !search.has_members && !search.has_note {
+                self.omissions.absent.push(AbsentPart::new(&search.part, search.first_refusal));
             }
-            if search.is_requested {
+        }
+        Ok(self.omissions)
+    }
+}
+
+/// What to do about a family with no closed form. `usual_columns` is the larger of K and Q.
+fn effort(part: &NamedPart<'_>, base: &Config, columns: usize, usual_columns: usize) -> Effort {
+    if part.is_requested && (columns <= usual_columns || part.reads_a_file()) {
+        return Effort::Build;
+    }
+    if columns > MAX_BUILT_COLUMNS {
+        return Effort::None;
+    }
+    // A plugin refuses a large array before it lists the rows, but a script may not.
+    let may_be_script = part.is_requested && part.entry.library.is_none();
+    if !may_be_script || columns <= MAX_SEARCHED_COLUMNS {
+        Effort::Build
+    } else if part.has_open_keys(base) {
+        Effort::None
+    } else {
+        Effort::IfSmall { from: usual_columns }
+    }
+}
+
+impl AbsentPart {
+    pub fn new(part: &NamedPart<'_>, refusal: Option<Error>) -> Self {
+        Self { name: Arc::clone(&part.name), reads_a_file: part.reads_a_file(), refusal }
+    }
+
+    /// `sizes` names the sizes at which it has no array.
+    pub fn note(&self, sizes: &str) -> String {
+        let reason = match &self.refusal {
+            Some(refusal) => refusal.cause().lines().next().unwrap_or_default(),
+            None => "it lists no setting, or has a key with no value to try",
+        };
+        format!("`{}` is left out, since it has no array for {sizes}: {reason}", self.name)
+    }
+}
+
+impl Omissions {
+    /// The place for a note about `part`.
+    pub fn about(&mut self, part: &NamedPart<'_>) -> &mut BTreeSet<String> {
+        if part.is_from_user() { &mut self.notes } else { &mut self.routine }
+    }
+
+    /// The warnings of a plan for one size. A file can fit only one size, so it is an error if the
+    /// request names nothing else than a file that does not fit.
+    pub fn into_warnings(mut self, request: &PlanRequest) -> Result<Vec<String>> {
+        let requested_parts = request.families.len() + request.rules.len();
+        for part in self.absent {
+            if let Some(refusal) = &part.refusal
+                && part.reads_a_file
+                && requested_parts == 1
+                && request.anonymity.is_none()
+            {
                 let cause =
-                    format!("`{}` has no array that fits these nodes and functions", search.name);
-                return Err(match search.first_refusal {
-                    Some(refusal) => refusal.context(cause),
-                    None => Error::invalid(cause),
-                });
+                    format!("`{}` has no array that fits these nodes and functions", part.name);
+                return Err(refusal.clone().context(cause));
             }
-            if !search.entry.is_builtin && !search.has_warning {
-                self.warnings.insert(format!(
-                    "{} is left out: it has no array at these sizes, or a key with no value to try",
-                    search.entry
-                ));
-            }
+            self.notes.insert(part.note("these nodes and functions"));
         }
-        Ok(self.warnings.into_iter().collect())
-    }
-}
-
-impl<'a> FamilySearch<'a> {
-    fn new(entry: &'a Entry) -> Self {
-        Self {
-            entry,
-            fixed_keys: Map::new(),
-            name: entry.part.name().into(),
-            is_requested: false,
-            has_members: false,
-            has_warning: false,
-            first_refusal: None,
+        if request.least_anonymity() == 1 {
+            self.notes
+                .insert("with an anonymity of 1, a scheme does not hide a task at all".to_owned());
         }
+        Ok(self.notes.into_iter().collect())
     }
-
-    /// The search for one of the tables in [`PlanRequest::families`].
-    fn requested(table: &Value, registry: &'a Registry) -> Result<Self> {
-        let mut fixed_keys = table.as_object().cloned().unwrap_or_default();
-        let Some(Value::String(kind)) = fixed_keys.shift_remove("kind") else {
-            return Err(Error::invalid(format!("{table} names no family"))
-                .fix(r#"give a table with a `kind`, such as {"kind": "parity", "q": 2}"#));
-        };
-        let entry = registry.find(Kind::Family, &kind)?;
-        Ok(Self { fixed_keys, name: brief(table).into(), is_requested: true, ..Self::new(entry) })
-    }
-
-    /// Such a family only reads its array, so asking it for many columns costs nothing more.
-    fn reads_a_file(&self) -> bool {
-        self.entry.is_builtin && self.entry.part.name() == "file"
-    }
-
-    fn is_from_user(&self) -> bool {
-        self.is_requested || !self.entry.is_builtin
-    }
-
-    fn members(
-        &mut self,
-        base: &Config,
-        columns: usize,
-        may_build: bool,
-        warnings: &mut BTreeSet<String>,
-    ) -> Result<Vec<Member>> {
-        let mut base = base.clone();
-        for (key, value) in &self.fixed_keys {
-            base = base.with(key, value.clone());
-        }
-        if let Some(warning) = search_limit_warning(self.entry, &base, columns) {
-            warnings.insert(warning);
-            self.has_warning = true;
-        }
-        let mut configs = settings(self.entry, &base, columns)?;
-        if configs.is_empty() && self.is_requested {
-            // Try the user's keys as they are, so that the family says what is wrong with them.
-            configs.push(base);
-        }
-
-        let mut members = Vec::new();
-        let mut too_large = 0;
-        for config in configs {
-            match self.entry.blame(|| self.member(&config, columns, may_build, warnings)) {
-                Ok(Some(member)) => members.push(member),
-                Ok(None) if self.is_from_user() => too_large += 1,
-                // A built-in family has a closed form wherever it has an array.
-                Ok(None) => {}
-                Err(refusal) if refusal.is_invalid() => {
-                    if refusal.is_too_large() {
-                        too_large += 1;
-                    }
-                    self.first_refusal.get_or_insert(refusal);
-                }
-                Err(fault) => return Err(fault),
-            }
-        }
-        if too_large > 0 {
-            warnings.insert(self.too_large_warning(too_large, columns));
-            self.has_warning = true;
-        }
-        self.has_members |= !members.is_empty();
-        Ok(members)
-    }
-
-    /// The member for one setting, or `None` if it has no closed form and may not be built.
-    fn member(
-        &self,
-        config: &Config,
-        columns: usize,
-        may_build: bool,
-        warnings: &mut BTreeSet<String>,
-    ) -> Result<Option<Member>> {
-        let block_width = config.functions();
-        let family = self.entry.part.build_family(config)?;
-        let shape = match closed_shape(&*family, columns, block_width) {
-            Some(shape) => shape,
-            None if may_build => {
-                let pda = build_pda(&*family, columns)?;
-                pda.shape().with_reach(Some(pda.reach(block_width).into()))
-            }
-            None => return Ok(None),
-        };
-        warnings.extend(family.notes());
-        let mut member = Member::new(part_table(self.entry, config), family, columns, shape);
-        if self.is_from_user() {
-            member.user_part = Some(Arc::clone(&self.name));
-        }
-        Ok(Some(member))
-    }
-
-    fn too_large_warning(&self, settings: usize, columns: usize) -> String {
-        let name =
-            if self.is_requested { format!("`{}`", self.name) } else { self.entry.to_string() };
-        format!(
-            "{name} has no closed form for {settings} of its settings at {columns} columns, \
-             which are too large to build and are left out"
-        )
-    }
-}
-
-/// The settings to try for the keys of a family or a rule that `base` does not set.
-pub fn settings(entry: &Entry, base: &Config, columns: usize) -> Result<Vec<Config>> {
-    entry.blame(|| Ok(entry.part.variants(base, columns)))
-}
-
-/// A warning if [`settings`] cannot list all of them.
-pub fn search_limit_warning(entry: &Entry, base: &Config, columns: usize) -> Option<String> {
-    let largest = entry.part.search_limit(base, columns)?;
-    Some(format!(
-        "{entry} has too many settings to search: those with a key above {largest} are left out"
-    ))
 }

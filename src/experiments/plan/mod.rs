@@ -2,22 +2,27 @@
 //!
 //! Read [`plan`] and [`Plan`] first. `search` lists every scheme: `families` finds the arrays that
 //! the families have, and `extended` applies the rules to them. `advice` picks the schemes that are
-//! worth showing, and `text` and `export` write them.
+//! worth showing, and `text`, `export` and `figure` write them. `sizes` plans several sizes in turn.
 
 mod advice;
-pub mod baselines;
+mod baselines;
+mod batch_limit;
 mod candidate;
 mod export;
 mod extended;
 mod families;
-mod members;
+mod figure;
+mod remarks;
 mod request;
 mod search;
+mod sizes;
 mod text;
 
 pub use candidate::PlannedScheme;
-pub use request::{Network, PlanRequest};
+pub use request::PlanRequest;
+pub use sizes::{PlanOfSizes, SizeRow, plan_sizes};
 
+use super::render::plot::Plot;
 use crate::runner::spec::registry::Registry;
 use advice::Advice;
 use pcdc_core::Result;
@@ -43,16 +48,20 @@ const DEFAULT_TEXT_ROWS: usize = 20;
 /// # Ok::<(), pcdc::Error>(())
 /// ```
 pub fn plan(request: &PlanRequest, registry: &Registry) -> Result<Plan> {
-    let (ranking, warnings) = search::rank_schemes(request, registry)?;
-    Ok(Plan { ranking, warnings })
+    let (ranking, omissions) = search::rank_schemes(request, registry)?;
+    let notes = omissions.routine.iter().cloned().collect();
+    Ok(Plan { ranking, notes, warnings: omissions.into_warnings(request)? })
 }
 
 /// The schemes that [`plan`] found, ranked by their communication load on the request's network.
 #[derive(Clone, Debug)]
 pub struct Plan {
     ranking: Ranking,
-    /// What the search left out, and what was assumed in reading an array. Show these to the user.
+    /// What it left out of the user's own parts, and what was assumed in reading an array. Show
+    /// these to the user.
     pub warnings: Vec<String>,
+    /// Which schemes of the built-in parts it left out, as it must at all but the smallest sizes.
+    pub notes: Vec<String>,
 }
 
 /// A way to write a [`Plan`].
@@ -90,6 +99,16 @@ impl Plan {
     /// most 3 and at most K/2, and at most 10,000 batches.
     pub fn recommended(&self) -> &PlannedScheme {
         Advice::new(&self.ranking).recommended
+    }
+
+    /// What it was asked for.
+    pub fn request(&self) -> &PlanRequest {
+        &self.ranking.request
+    }
+
+    /// The load of the schemes in its table against r, beside the optima. `top` is as for [`Plan::show`].
+    pub fn plot(&self, top: Option<usize>) -> Plot {
+        figure::front(&Advice::new(&self.ranking), top.unwrap_or(DEFAULT_TEXT_ROWS)).into()
     }
 
     /// The plan as `pcdc plan` prints it. A table has at most `top` schemes: by default 20 as text,

@@ -1,12 +1,10 @@
 //! What a plan is asked for.
 
+use crate::experiments::optimum::Network;
+use crate::runner::monitor::Monitor;
 use crate::runner::spec::scheme::check_anonymity;
 use pcdc_core::{Error, Fraction, Loads, Natural, Result, limits};
 use serde_json::Value;
-
-/// The most columns of an inner array, and so the largest K·Q. Past it, the numbers of batches
-/// alone would fill gigabytes.
-pub const MAX_COLUMNS: usize = 20_000;
 
 /// The size of a run, and the limits within which [`plan`](crate::plan) looks for schemes.
 ///
@@ -43,18 +41,13 @@ pub struct PlanRequest {
     /// their queries, and hold for values of this size. Without it, they hold for long values.
     pub value_bytes: Option<usize>,
     /// More families to rank, each as a manifest's table, such as
-    /// `{"kind": "file", "path": "array.txt"}`. Each must have an array that fits K or Q.
+    /// `{"kind": "file", "path": "array.txt"}`.
     pub families: Vec<Value>,
-}
-
-/// What it costs to send one symbol to several nodes.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-#[non_exhaustive]
-pub enum Network {
-    /// A symbol costs once, as on a shared medium. The cost is [`Loads::communication`].
-    Broadcast,
-    /// A symbol costs once for each receiver, as on a switch. The cost is [`Loads::delivered`].
-    Unicast,
+    /// More rules to rank, each as a manifest's table, such as
+    /// `{"kind": "command", "run": "python3 rule.py {nodes} {functions}"}`.
+    pub rules: Vec<Value>,
+    /// Can cancel the plan.
+    pub monitor: Monitor,
 }
 
 impl PlanRequest {
@@ -71,18 +64,14 @@ impl PlanRequest {
             computational: false,
             value_bytes: None,
             families: Vec::new(),
+            rules: Vec::new(),
+            monitor: Monitor::new(),
         }
     }
 
     pub(super) fn check(&self) -> Result<()> {
         check_count("nodes", self.nodes, limits::NODES)?;
         check_count("functions", self.functions, limits::FUNCTIONS)?;
-        let columns = self.nodes * self.functions;
-        if columns > MAX_COLUMNS {
-            let cause = format!("K·Q = {columns} is past the limit of {MAX_COLUMNS} for a plan");
-            return Err(Error::invalid(cause)
-                .fix("plan a smaller size; docs/performance.md has the formulas for large ones"));
-        }
         if let Some(most) = &self.max_computation
             && *most < Fraction::ONE
         {
@@ -93,7 +82,7 @@ impl PlanRequest {
             return Err(Error::invalid("the size of a value is out of range")
                 .fix(format!("give a `value_bytes` from 1 to {}", limits::VALUE_BYTES)));
         }
-        check_anonymity(self.least_anonymity(), self.functions)
+        check_anonymity(self.least_anonymity(), self.functions).map_err(|it| it.at_key("anonymity"))
     }
 
     /// The fewest functions among which a listed scheme may hide a task.
@@ -108,10 +97,7 @@ impl PlanRequest {
 
     /// The load that schemes are ranked by.
     pub(super) fn cost<'a>(&self, loads: &'a Loads) -> &'a Fraction {
-        match self.network {
-            Network::Broadcast => &loads.communication,
-            Network::Unicast => &loads.delivered,
-        }
+        self.network.cost(loads)
     }
 
     pub(super) fn allows_computation(&self, loads: &Loads) -> bool {

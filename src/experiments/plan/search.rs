@@ -3,8 +3,9 @@
 use super::baselines;
 use super::candidate::PlannedScheme;
 use super::extended::Extender;
-use super::families::Families;
+use super::families::{Families, Omissions};
 use super::request::PlanRequest;
+use crate::experiments::family_search::NamedPart;
 use crate::runner::spec::registry::Registry;
 use pcdc_core::{Error, Kind, Natural, Result};
 
@@ -18,8 +19,8 @@ pub struct Ranking {
     pub public: Vec<PlannedScheme>,
 }
 
-/// Returns the ranking, and warnings about what it leaves out.
-pub fn rank_schemes(request: &PlanRequest, registry: &Registry) -> Result<(Ranking, Vec<String>)> {
+/// Returns the ranking, and what it leaves out.
+pub fn rank_schemes(request: &PlanRequest, registry: &Registry) -> Result<(Ranking, Omissions)> {
     request.check()?;
     let mut anonymities = vec![request.functions];
     if request.least_anonymity() < request.functions {
@@ -27,11 +28,12 @@ pub fn rank_schemes(request: &PlanRequest, registry: &Registry) -> Result<(Ranki
     }
 
     let mut families = Families::new(request, registry)?;
+    let rules = NamedPart::all(Kind::Rule, &request.rules, registry)?;
     let mut private = Vec::new();
     let mut public = Vec::new();
     for anonymity in anonymities {
         let mut extender = Extender::new(request, anonymity, &mut families)?;
-        for rule in registry.entries(Kind::Rule) {
+        for rule in &rules {
             private.extend(extender.schemes(rule, &mut families)?);
         }
         if anonymity == request.functions {
@@ -46,16 +48,17 @@ pub fn rank_schemes(request: &PlanRequest, registry: &Registry) -> Result<(Ranki
     if request.computational {
         private.extend(public.iter().map(|public| baselines::encrypted(request, public)));
     }
-    let warnings = families.into_warnings()?;
+    let omissions = families.into_omissions()?;
 
     let fewest_batches = fewest_batches(request, &private);
     let private = ranked(request, private);
     if private.is_empty() {
         return Err(Error::failed("no private scheme is within these limits")
-            .fix(format!("allow at least {fewest_batches} batches")));
+            .fix(format!("allow at least {fewest_batches} batches"))
+            .at_key("max_batches"));
     }
     let public = ranked(request, public);
-    Ok((Ranking { request: request.clone(), private, public }, warnings))
+    Ok((Ranking { request: request.clone(), private, public }, omissions))
 }
 
 /// The fewest batches of any scheme whose computation load the request allows.

@@ -1,18 +1,15 @@
 //! A plan for people to read: a table, its legend, some remarks, and a manifest to start from.
 
 use super::advice::Advice;
-use super::baselines::{broadcast_everything, encrypted, non_private_optimum, optimum_name};
+use super::baselines::broadcast_everything;
 use super::candidate::PlannedScheme;
-use super::request::{Network, PlanRequest};
-use super::search::{rank_schemes, ranked};
-use crate::experiments::render::{brief, columns, count, rounded};
+use super::remarks;
+use super::request::PlanRequest;
+use crate::experiments::optimum::{Network, describe_gap, non_private_optimum};
+use crate::experiments::render::{brief, columns, count, decimal};
 use crate::runner::spec::manifest::to_toml;
-use crate::runner::spec::registry::Registry;
-use pcdc_core::Fraction;
 use pcdc_core::scheme::{Against, Assumption};
 use serde_json::Map;
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
 /// The most characters in a line.
 const LINE_WIDTH: usize = 100;
@@ -47,9 +44,11 @@ pub fn write(advice: &Advice<'_>, top: usize) -> String {
     let lines = table(advice, &rows);
     let (heading_and_front, compared) = lines.split_at(1 + shown);
 
+    let kind =
+        if request.least_anonymity() == 1 { "schemes, private or not," } else { "private schemes" };
     let mut text = paragraph(&format!(
-        "Of {} private schemes within the limits, these are the best in r, L and batches. Unless \
-         noted, a task is {}.",
+        "Of {} {kind} within the limits, these are the best in r, L and batches. Unless noted, a \
+         task is {}.",
         advice.ranking.private.len(),
         everything.privacy.describe(request.functions),
     ));
@@ -59,14 +58,12 @@ pub fn write(advice: &Advice<'_>, top: usize) -> String {
         text += &format!("   and {} more: --top {points} shows all\n", points - shown);
     }
     text += &format!("\nFor comparison:\n{}\n", compared.concat());
-    text += &legend(request, &rows);
-    for name in user_parts(advice) {
-        text += &format!("\n{}", paragraph(&remark_on_user_part(advice, &name)));
+    let mut meanings = column_meanings(request);
+    for row in &rows {
+        add_meanings_of_notes(request, row.scheme, &mut meanings);
     }
-    if request.network == Network::Unicast && !request.admits_weaker_privacy() {
-        text += &format!("\n{}", paragraph(&remark_on_weaker_privacy(advice)));
-    }
-    if let Some(remark) = remark_on_encryption(advice) {
+    text += &legend(&meanings);
+    for remark in remarks::all(advice) {
         text += &format!("\n{}", paragraph(&remark));
     }
     format!("{text}\n{}", manifest(advice))
@@ -75,33 +72,47 @@ pub fn write(advice: &Advice<'_>, top: usize) -> String {
 /// The heading, and then the text of each row. A long name wraps within its row's text.
 fn table(advice: &Advice<'_>, rows: &[Row<'_>]) -> Vec<String> {
     let request = advice.request;
-    let cost_heading = match request.network {
+    let mut cells = vec![[vec![" ".to_owned()], heading(request)].concat()];
+    let mut names = vec!["scheme"];
+    for Row { name, scheme } in rows {
+        let mark = if advice.recommends(scheme) { ">" } else { " " };
+        cells.push([vec![mark.to_owned()], numbers_and_notes(request, scheme)].concat());
+        names.push(name);
+    }
+    with_names(&cells, &names)
+}
+
+/// The headings of [`numbers_and_notes`].
+pub fn heading(request: &PlanRequest) -> Vec<String> {
+    let cost = match request.network {
         Network::Broadcast => "L",
         Network::Unicast => "delivered L",
     };
-    let mut cells = vec![[" ", "r", cost_heading, "optimum", "batches", "notes"].map(String::from)];
-    let mut names = vec!["scheme"];
-    for Row { name, scheme } in rows {
-        let loads = &scheme.loads;
-        let mark = if advice.recommends(scheme) { ">" } else { " " };
-        let words: Vec<String> =
-            caveats(request, scheme).into_iter().map(|caveat| caveat.word).collect();
-        cells.push([
-            mark.to_owned(),
-            decimal(&loads.computation),
-            decimal(request.cost(loads)),
-            decimal(&non_private_optimum(request.nodes, &loads.computation, request.network)),
-            count(&loads.batches),
-            words.join(","),
-        ]);
-        names.push(name);
-    }
+    ["r", cost, "optimum", "gap", "open", "batches", "notes"].map(String::from).to_vec()
+}
 
-    let aligned = columns(&cells);
+/// A scheme's cells in a table, apart from its name.
+pub fn numbers_and_notes(request: &PlanRequest, scheme: &PlannedScheme) -> Vec<String> {
+    let loads = &scheme.loads;
+    let words: Vec<String> = caveats(request, scheme).into_iter().map(|it| it.word).collect();
+    vec![
+        decimal(&loads.computation),
+        decimal(request.cost(loads)),
+        scheme.private_optimum(request).as_ref().map_or("-".to_owned(), decimal),
+        scheme.ratio_to_optimum(request).map_or("-".to_owned(), describe_gap),
+        decimal(&non_private_optimum(request.nodes, &loads.computation, request.network)),
+        count(&loads.batches),
+        words.join(","),
+    ]
+}
+
+/// The text of each row: its `cells` in aligned columns, and then its name, which may wrap.
+pub fn with_names(cells: &[Vec<String>], names: &[impl AsRef<str>]) -> Vec<String> {
+    let aligned = columns(cells);
     let width = 2 + aligned.lines().map(str::len).max().unwrap_or(0);
     let mut lines = Vec::new();
     for (numbers, name) in aligned.lines().zip(names) {
-        lines.push(wrapped(&format!("{numbers:width$}"), name));
+        lines.push(wrapped(&format!("{numbers:width$}"), name.as_ref()));
     }
     lines
 }
@@ -112,7 +123,7 @@ fn caveats(request: &PlanRequest, scheme: &PlannedScheme) -> Vec<Caveat> {
         let meaning = format!("a task is {}", scheme.privacy.describe(request.functions));
         caveats.push(Caveat { word, meaning });
     }
-    if scheme.needs_tasks_in_advance() {
+    if scheme.tasks_in_advance {
         let meaning = "needs tasks known in advance, before the input is read".to_owned();
         caveats.push(Caveat { word: "advance".to_owned(), meaning });
     }
@@ -139,19 +150,36 @@ fn word_for_weaker_privacy(request: &PlanRequest, scheme: &PlannedScheme) -> Opt
     }
 }
 
-/// Explains the `optimum` column, and each word that is in the `notes` column.
-fn legend(request: &PlanRequest, rows: &[Row<'_>]) -> String {
-    let mut optimum = format!("the {}", optimum_name(request.network));
+/// Each word that the legend explains, with its meaning, in order.
+pub type Meanings = Vec<(String, String)>;
+
+/// What the legend says of the columns.
+pub fn column_meanings(request: &PlanRequest) -> Meanings {
+    let optimum = "the private optimum: the least L at this r if a task is hidden perfectly from \
+                   all peers";
+    let mut open = format!("the {}", request.network.name_of_non_private_optimum());
     if request.network == Network::Broadcast && request.functions < request.nodes {
-        optimum += "; with Q < K some cannot, so L may be lower";
+        open += "; with Q < K some cannot, so L may be lower";
     }
-    let mut meanings = BTreeMap::from([("optimum".to_owned(), optimum)]);
-    for row in rows {
-        for caveat in caveats(request, row.scheme) {
-            meanings.insert(caveat.word, caveat.meaning);
+    let meanings = [("optimum", optimum), ("gap", "how far L is above it"), ("open", &open)];
+    meanings.map(|(word, meaning)| (word.to_owned(), meaning.to_owned())).to_vec()
+}
+
+/// Adds the words in the `notes` column of `scheme` that `meanings` lacks.
+pub fn add_meanings_of_notes(
+    request: &PlanRequest,
+    scheme: &PlannedScheme,
+    meanings: &mut Meanings,
+) {
+    for Caveat { word, meaning } in caveats(request, scheme) {
+        if meanings.iter().all(|(known, _)| *known != word) {
+            meanings.push((word, meaning));
         }
     }
-    let width = meanings.keys().map(|word| word.len() + 2).fold(12, usize::max);
+}
+
+pub fn legend(meanings: &Meanings) -> String {
+    let width = meanings.iter().map(|(word, _)| word.len() + 2).fold(12, usize::max);
     meanings.iter().map(|(word, meaning)| wrapped(&format!("{word:width$}"), meaning)).collect()
 }
 
@@ -169,92 +197,21 @@ fn comparisons<'a>(advice: &Advice<'a>) -> Vec<Row<'a>> {
         let perfect = ranking.private.iter().filter(|it| it.privacy.assumption == Assumption::None);
         add("best without encryption", budget.best(perfect));
     }
-    if recommended.needs_tasks_in_advance() {
-        let independent = ranking.private.iter().filter(|scheme| !scheme.needs_tasks_in_advance());
+    if recommended.tasks_in_advance {
+        let independent = ranking.private.iter().filter(|scheme| !scheme.tasks_in_advance);
         add("best without `advance`", budget.best(independent));
     }
-    for name in user_parts(advice) {
-        let with_part = ranking.private.iter().filter(|scheme| scheme.user_parts.contains(&name));
-        add("best of yours", budget.best(with_part));
+    for name in advice.user_parts() {
+        let within_budget = advice.best_within_budget(name);
+        let cheapest = advice.cheapest_on_front(name);
+        add(&format!("best of yours with {}", budget.describe()), within_budget);
+        if cheapest.is_some_and(|cheapest| !budget.covers(cheapest)) {
+            add("best of yours on the front, by L alone", cheapest);
+        } else if within_budget.is_none() {
+            add("best of yours, by its gap", advice.nearest_to_optimum(name));
+        }
     }
     rows
-}
-
-/// The names of the user's own families and rules that are in some private scheme.
-fn user_parts(advice: &Advice<'_>) -> BTreeSet<Arc<str>> {
-    advice.ranking.private.iter().flat_map(|scheme| scheme.user_parts.iter().cloned()).collect()
-}
-
-/// How one of the user's parts compares with the built-in ones.
-fn remark_on_user_part(advice: &Advice<'_>, name: &Arc<str>) -> String {
-    let mut reached = 0;
-    let mut new = 0;
-    for schemes in &advice.front {
-        if schemes.iter().any(|scheme| scheme.user_parts.contains(name)) {
-            reached += 1;
-            if schemes.iter().all(|scheme| !scheme.user_parts.is_empty()) {
-                new += 1;
-            }
-        }
-    }
-    let points = advice.front.len();
-    format!("`{name}` reaches {reached} of the {points} best points; {new} of those are new.")
-}
-
-/// What weaker privacy would save. The paper's privacy is costly on unicast links.
-fn remark_on_weaker_privacy(advice: &Advice<'_>) -> String {
-    let functions = advice.request.functions;
-    let strict = PlanRequest { families: Vec::new(), ..advice.request.clone() };
-    let strict_load = &advice.recommended.loads.delivered;
-
-    let mut savings = Vec::new();
-    let mut try_flag = |flag: &str, weaker: PlanRequest| {
-        if let Some(load) = recommended_delivered_load(&weaker)
-            && load < *strict_load
-        {
-            savings.push(format!("to {} with {flag}", decimal(&load)));
-        }
-    };
-    try_flag("--no-collusion", PlanRequest { no_collusion: true, ..strict.clone() });
-    if let Some(divisor) = (2..functions).find(|&divisor| functions.is_multiple_of(divisor)) {
-        let flag = format!("--anonymity {divisor}");
-        try_flag(&flag, PlanRequest { anonymity: Some(divisor), ..strict });
-    }
-
-    if savings.is_empty() {
-        return "Neither --no-collusion nor --anonymity would save anything here.".to_owned();
-    }
-    format!("Weaker privacy cuts L from {} {}.", decimal(strict_load), savings.join(", or "))
-}
-
-/// What the `encrypted` schemes would save if they are not listed, or else what their loads leave out.
-fn remark_on_encryption(advice: &Advice<'_>) -> Option<String> {
-    let request = advice.request;
-    if request.computational {
-        let remark = "The loads of `encrypted` leave out its queries; --value-bytes counts them.";
-        return request.value_bytes.is_none().then(|| remark.to_owned());
-    }
-    let schemes = advice.ranking.public.iter().map(|public| encrypted(request, public));
-    let schemes = ranked(request, schemes.collect());
-    let load = request.cost(&advice.budget.best(schemes.iter())?.loads);
-    let load_now = request.cost(&advice.recommended.loads);
-    if load >= load_now {
-        return Some(
-            "--computational, which rests on Ring-LWE, would save nothing here.".to_owned(),
-        );
-    }
-    let condition = if request.value_bytes.is_none() { " for long values" } else { "" };
-    Some(format!(
-        "--computational, which rests on Ring-LWE, cuts L from {} to {}{condition}.",
-        decimal(load_now),
-        decimal(load)
-    ))
-}
-
-/// The delivered load of the built-in scheme that would be recommended for `request`.
-fn recommended_delivered_load(request: &PlanRequest) -> Option<Fraction> {
-    let (ranking, _warnings) = rank_schemes(request, &Registry::builtin()).ok()?;
-    Some(Advice::new(&ranking).recommended.loads.delivered.clone())
 }
 
 /// The start of a manifest that runs the recommended scheme.
@@ -265,20 +222,15 @@ fn manifest(advice: &Advice<'_>) -> String {
     manifest.insert("functions".to_owned(), request.functions.into());
     manifest.insert("scheme".to_owned(), recommended.table.clone());
     format!(
-        "# The best choice with r <= {} and at most {} batches, marked `>` above.\n\
+        "# The best choice with {}, marked `>` above.\n\
          # A task is {}.\n{}",
-        decimal(&budget.computation),
-        count(&budget.batches),
+        budget.describe(),
         recommended.privacy.describe(request.functions),
         to_toml(&manifest),
     )
 }
 
-fn decimal(number: &Fraction) -> String {
-    rounded(number.to_f64().value())
-}
-
-fn paragraph(text: &str) -> String {
+pub fn paragraph(text: &str) -> String {
     wrapped("", text)
 }
 

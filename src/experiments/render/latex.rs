@@ -29,11 +29,39 @@ pub fn table(rows: &[SchemeRow]) -> String {
         for row in section {
             let scheme = escape_with_breaks(&row.scheme);
             let numbers = [&row.computation, &row.communication, &row.delivered, &row.batches];
-            let numbers = numbers.map(|number| escape(number)).join(" & ");
+            let numbers = numbers.map(|cell| number(cell)).join(" & ");
             text += &format!("\\raggedright {scheme} & {numbers} \\\\\n");
         }
     }
     text + "\\hline\n\\end{tabular}\n"
+}
+
+/// A `tabular` whose first column has names, and the others numbers. `header` is LaTeX, and the
+/// cells of the `rows` are text. A rule stands between sections.
+pub fn numbers_table(header: &[&str], sections: &[Vec<Vec<String>>]) -> String {
+    let numbers = "r".repeat(header.len() - 1);
+    let mut text =
+        format!("{MARK}\n\\begin{{tabular}}{{@{{}}p{{0.27\\linewidth}}{numbers}@{{}}}}\n");
+    text += &format!("\\hline\n{} \\\\\n", header.join(" & "));
+    for rows in sections {
+        text += "\\hline\n";
+        for row in rows {
+            let numbers: Vec<String> = row[1..].iter().map(|cell| number(cell)).collect();
+            let name = escape_with_breaks(&row[0]);
+            text += &format!("\\raggedright {name} & {} \\\\\n", numbers.join(" & "));
+        }
+    }
+    text + "\\hline\n\\end{tabular}\n"
+}
+
+/// Sets `1.23e45` with a power of ten, and anything else as text.
+fn number(text: &str) -> String {
+    match text.split_once('e') {
+        Some((digits, power)) if digits.parse::<f64>().is_ok() && power.parse::<i32>().is_ok() => {
+            format!("${digits}\\cdot10^{{{power}}}$")
+        }
+        _ => escape(text),
+    }
 }
 
 /// Escapes text so that it is safe in a table's cell, a legend or a list of keys, in any font

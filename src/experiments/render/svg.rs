@@ -18,11 +18,11 @@ const BASELINE_OFFSET: f64 = 4.5;
 /// The shapes of the markers, which tell series apart in print without colour: a circle, a square,
 /// a triangle, a diamond, and a triangle that points down.
 const MARKERS: [Polygon; 5] = [
-    Polygon { corners: 16, turns: 0.0, radius: 4.0 },
-    Polygon { corners: 4, turns: 0.125, radius: 5.0 },
-    Polygon { corners: 3, turns: 0.0, radius: 5.5 },
-    Polygon { corners: 4, turns: 0.0, radius: 5.2 },
-    Polygon { corners: 3, turns: 0.5, radius: 5.5 },
+    Polygon { corners: 16, turns: 0.0, radius: 3.7 },
+    Polygon { corners: 4, turns: 0.125, radius: 4.6 },
+    Polygon { corners: 3, turns: 0.0, radius: 5.2 },
+    Polygon { corners: 4, turns: 0.0, radius: 4.8 },
+    Polygon { corners: 3, turns: 0.5, radius: 5.2 },
 ];
 
 /// A regular polygon. It has a corner at the top before it is rotated by `turns` of 360°.
@@ -33,7 +33,7 @@ struct Polygon {
 }
 
 /// A place in a picture, or a pair of values in a plot.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Point {
     pub x: f64,
     pub y: f64,
@@ -43,6 +43,10 @@ impl Point {
     pub fn new(x: f64, y: f64) -> Self {
         Self { x, y }
     }
+
+    pub fn distance(self, other: Self) -> f64 {
+        (self.x - other.x).hypot(self.y - other.y)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -51,6 +55,34 @@ pub struct Rectangle {
     pub top: f64,
     pub width: f64,
     pub height: f64,
+}
+
+impl Rectangle {
+    pub fn around(centre: Point, width: f64, height: f64) -> Self {
+        Self { left: centre.x - width / 2.0, top: centre.y - height / 2.0, width, height }
+    }
+
+    fn right(self) -> f64 {
+        self.left + self.width
+    }
+
+    fn bottom(self) -> f64 {
+        self.top + self.height
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.left < other.right()
+            && other.left < self.right()
+            && self.top < other.bottom()
+            && other.top < self.bottom()
+    }
+
+    pub fn contains(self, other: Self) -> bool {
+        self.left <= other.left
+            && other.right() <= self.right()
+            && self.top <= other.top
+            && other.bottom() <= self.bottom()
+    }
 }
 
 /// Which part of a text lies at its point.
@@ -78,11 +110,8 @@ impl Svg {
         self.text_with(point, &format!(r#"text-anchor="{anchor}""#), text);
     }
 
-    pub fn italic_text(&mut self, start: Point, text: &str) {
-        self.text_with(start, r#"font-style="italic""#, text);
-    }
-
-    fn text_with(&mut self, point: Point, attributes: &str, text: &str) {
+    /// The same with any `attributes`, such as a size or a colour.
+    pub fn text_with(&mut self, point: Point, attributes: &str, text: &str) {
         let x = point.x;
         let y = point.y + BASELINE_OFFSET;
         let text = escape(text);
@@ -108,9 +137,12 @@ impl Svg {
         self.add(&format!(r#"<rect {place} fill="{fill}" stroke="{stroke}"/>"#));
     }
 
-    /// Draws the marker of the series with this index.
-    pub fn marker(&mut self, centre: Point, series: usize, tooltip: &str) {
+    /// Draws the marker of the series with this index. With a `growth` above 0, it is an outline that
+    /// is so much larger.
+    pub fn marker(&mut self, centre: Point, series: usize, growth: f64, tooltip: &str) {
         let Polygon { corners, turns, radius } = MARKERS[series % MARKERS.len()];
+        // A polygon's sides are nearer to its centre than its corners are.
+        let radius = radius + growth / (std::f64::consts::PI / f64::from(corners)).cos();
         let mut points = Vec::new();
         for corner in 0..corners {
             let angle = std::f64::consts::TAU * (f64::from(corner) / f64::from(corners) + turns);
@@ -119,7 +151,11 @@ impl Svg {
             points.push(Point { x, y });
         }
         let points = point_list(&points);
-        let style = format!(r#"fill="{}" stroke="white" stroke-width="0.6""#, colour(series));
+        let style = if growth > 0.0 {
+            format!(r#"fill="none" stroke="{}" stroke-width="1.3""#, colour(series))
+        } else {
+            format!(r#"fill="{}" stroke="white" stroke-width="0.6""#, colour(series))
+        };
         let title = format!("<title>{}</title>", escape(tooltip));
         self.add(&format!(r#"<polygon points="{points}" {style}>{title}</polygon>"#));
     }

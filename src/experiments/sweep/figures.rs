@@ -4,10 +4,10 @@ use super::results::{Results, Row};
 use super::series::Names;
 use super::tradeoff::Comparison;
 use super::{page, phases};
-use crate::experiments::plan::Network;
-use crate::experiments::render::plot::Figure;
+use crate::experiments::optimum::Network;
+use crate::experiments::render::plot::{Figure, write_latex};
 use crate::experiments::render::{brief, grouped, latex, rounded};
-use crate::runner::results::output::{check_replaceable, write_file};
+use crate::runner::results::output::write_file;
 use pcdc_core::Result;
 use std::path::Path;
 
@@ -30,6 +30,10 @@ pub fn write(results: &Results, names: &Names) -> Result<()> {
         plots.loads += &write_figure(folder, &format!("delivered{suffix}"), &unicast)?;
         plots.batches += &write_figure(folder, &format!("batches{suffix}"), &comparison.batches())?;
     }
+    if results.rows.iter().any(|row| row.report.nodes != results.rows[0].report.nodes) {
+        let all = Comparison::new(&results.rows.iter().collect::<Vec<_>>(), names);
+        plots.loads.insert_str(0, &write_figure(folder, "sizes", &all.sizes())?);
+    }
     write_file(&folder.join("report.html"), page::html(results, &plots))?;
     write_latex(&folder.join("results.tex"), &latex_table(results))
 }
@@ -47,12 +51,6 @@ fn write_figure(folder: &Path, name: &str, figure: &dyn Figure) -> Result<String
     Ok(svg)
 }
 
-/// Replaces only a file that pcdc wrote, because a paper's own files may have the same names.
-fn write_latex(path: &Path, text: &str) -> Result<()> {
-    check_replaceable(path, &latex::MARK.replace(' ', ""))?;
-    write_file(path, text)
-}
-
 /// The measured loads of each combination.
 fn latex_table(results: &Results) -> String {
     let mut rows = Vec::new();
@@ -60,7 +58,7 @@ fn latex_table(results: &Results) -> String {
         let label = row.label(&results.keys);
         let measured = &row.report.measured;
         rows.push(latex::SchemeRow {
-            privacy: row.privacy(),
+            privacy: row.privacy().describe(row.report.functions),
             scheme: if label.is_empty() { brief(&row.scheme) } else { label },
             computation: rounded(measured.computation_load),
             communication: rounded(measured.communication_load),

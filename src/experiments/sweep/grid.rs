@@ -9,6 +9,8 @@ pub const MAX_RUNS: usize = 100_000;
 const SWEEPABLE: [&str; 7] = ["nodes", "functions", "plugins", "scheme", "job", "transport", "run"];
 /// The keys of `[sweep]` that are no axes.
 const OWN_KEYS: [&str; 2] = ["repeat", "series"];
+/// The value of `functions` that stands for each combination's number of nodes.
+const SAME_AS_NODES: &str = "nodes";
 
 /// One key that is swept.
 pub struct Axis {
@@ -22,6 +24,8 @@ pub struct Grid {
     pub axes: Vec<Axis>,
     pub repeat: usize,
     pub series: Names,
+    /// The manifest's own number of nodes.
+    nodes: Value,
 }
 
 impl Grid {
@@ -39,6 +43,7 @@ impl Grid {
             axes: vec![],
             repeat: sweep.optional("repeat")?.unwrap_or(1),
             series: Names::read(&sweep)?,
+            nodes: root.values().get("nodes").cloned().unwrap_or_default(),
         };
         if grid.repeat == 0 {
             return Err(sweep.refuse("repeat", "`repeat` is 0", "give 1 or more"));
@@ -72,6 +77,7 @@ impl Grid {
             let known = SWEEPABLE.into_iter().chain(OWN_KEYS);
             check_name("key", key.split('.').next().unwrap_or_default(), known)
                 .map_err(|error| table.locate(error.at_key(name)))?;
+            let origin = manifest.origin(&path).cloned().unwrap_or(Origin::Setting(key.clone()));
             match value {
                 _ if key.starts_with("series.") => {
                     let fix = "put it in a table `[sweep.series]`";
@@ -86,9 +92,10 @@ impl Grid {
                     ));
                 }
                 Value::Array(values) if !values.is_empty() => {
-                    let origin =
-                        manifest.origin(&path).cloned().unwrap_or(Origin::Setting(key.clone()));
                     self.axes.push(Axis { key, values: values.clone(), origin });
+                }
+                _ if key == "functions" && value == SAME_AS_NODES => {
+                    self.axes.push(Axis { key, values: vec![value.clone()], origin });
                 }
                 _ => {
                     return Err(table.refuse(
@@ -114,6 +121,13 @@ impl Grid {
             index /= axis.values.len();
         }
         values.reverse();
+
+        let place_of = |key: &str| self.axes.iter().position(|axis| axis.key == key);
+        if let Some(functions) = place_of("functions")
+            && values[functions] == SAME_AS_NODES
+        {
+            values[functions] = place_of("nodes").map_or(&self.nodes, |nodes| values[nodes]);
+        }
         values
     }
 

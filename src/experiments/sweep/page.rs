@@ -35,10 +35,11 @@ pub fn html(results: &Results, plots: &Plots) -> String {
     page += "<h2>Trade-off</h2>\n\
              <p>Points are counted bytes. A line is the lower convex envelope of a series' \
              predicted loads. A symbol costs once on a broadcast medium, and once for each \
-             receiver on a switched network.</p>\n";
+             receiver on a switched network. No scheme that hides a task perfectly from all peers \
+             lies below the private optimum, and a point's tooltip has its gap to it.</p>\n";
     page += &plots.loads;
 
-    page += "<h2>Batches against load</h2>\n<p>A point's tooltip has its computation load.</p>\n";
+    page += "<h2>Batches against load</h2>\n<p>Each point is labelled with its settings and its computation load r.</p>\n";
     page += &plots.batches;
 
     page += "<h2>Time by phase</h2>\n<p>Of repeats, the one with the median total is shown.";

@@ -5,6 +5,7 @@ use crate::runner::results::output::write_file;
 use crate::runner::results::report::Report;
 use crate::runner::spec::manifest::inline;
 use pcdc_core::Result;
+use pcdc_core::scheme::Privacy;
 use serde_json::Value;
 use std::path::PathBuf;
 
@@ -76,10 +77,9 @@ fn flatten(prefix: &str, value: &Value, fields: &mut Vec<(String, String)>) {
 }
 
 impl Row {
-    /// How its scheme hides a task, in plain words.
-    pub(crate) fn privacy(&self) -> String {
-        let Report { privacy, functions, .. } = self.report;
-        privacy.expect("a sweep fills it in where a stored report lacks it").describe(functions)
+    /// How its scheme hides a task.
+    pub(crate) fn privacy(&self) -> Privacy {
+        self.report.privacy.expect("a sweep fills it in where a stored report lacks it")
     }
 
     /// Its swept values, in few words.

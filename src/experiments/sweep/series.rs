@@ -4,10 +4,10 @@
 //! series in `[sweep.series]`.
 
 use crate::experiments::render::brief;
+use crate::experiments::render::scheme_names::{command_words, is_number, scheme_name};
 use crate::runner::spec::manifest::Section;
 use pcdc_core::Result;
 use serde_json::{Map, Value};
-use std::path::Path;
 
 /// The series that `[sweep.series]` names, in its order.
 pub struct Names {
@@ -104,63 +104,11 @@ fn without_numbers(value: &Value) -> Value {
             continue;
         }
         if key == "run" {
-            kept.insert(key.clone(), command_words(value).join(" ").into());
+            let words: Vec<&str> = command_words(value).filter(|word| !is_number(word)).collect();
+            kept.insert(key.clone(), words.join(" ").into());
         } else {
             kept.insert(key.clone(), without_numbers(value));
         }
     }
     kept.into()
-}
-
-/// The words of a `run` key that are not numbers. The key is one string, or a list of them.
-fn command_words(run: &Value) -> Vec<&str> {
-    let strings = match run {
-        Value::Array(strings) => strings.as_slice(),
-        string => std::slice::from_ref(string),
-    };
-    let words = strings.iter().filter_map(Value::as_str).flat_map(str::split_whitespace);
-    words.filter(|word| word.parse::<f64>().is_err()).collect()
-}
-
-/// Such as `construction2 shared`, `parity × algorithm2` or `joint: algorithm2`.
-fn scheme_name(scheme: &Value) -> String {
-    let arrays: Vec<String> =
-        ["outer", "inner"].iter().filter_map(|key| scheme.get(key)).map(part_name).collect();
-    let mut name = arrays.join(" × ");
-    if arrays.is_empty() {
-        name = part_name(scheme);
-    } else if let Some(rule) = scheme.get("rule").map(part_name)
-        && rule != "algorithm1"
-    {
-        // A legend leaves out the default rule, as a manifest may.
-        name = format!("{rule}: {name}");
-    }
-    if scheme["query"] == "shared" {
-        name += " shared";
-    }
-    name
-}
-
-/// The name of a part's file or script if it has one, and otherwise its kind.
-fn part_name(part: &Value) -> String {
-    let kind = part.as_str().or(part["kind"].as_str()).unwrap_or_default();
-    let path = match kind {
-        "file" => part["path"].as_str(),
-        "command" => script_path(&part["run"]),
-        _ => None,
-    };
-    if let Some(file_name) = path.and_then(|path| Path::new(path).file_name()) {
-        return file_name.to_string_lossy().into();
-    }
-    match part.get("of") {
-        Some(base_family) => format!("{kind} of {}", part_name(base_family)),
-        None => kind.to_owned(),
-    }
-}
-
-/// The last word of a command that is not an option, a number or the placeholder.
-fn script_path(run: &Value) -> Option<&str> {
-    command_words(run)
-        .into_iter()
-        .rfind(|word| !word.starts_with('-') && !word.contains("{columns}"))
 }

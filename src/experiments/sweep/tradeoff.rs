@@ -1,197 +1,192 @@
-//! The plots that compare the runs of one size. Predicted loads are lines, and measured loads are
-//! markers.
+//! The plots that compare a sweep's runs. Predicted loads are lines, and measured loads are markers.
 
 use super::results::Row;
 use super::series::{Identity, Names};
-use crate::experiments::plan::Network;
-use crate::experiments::plan::baselines::{non_private_optimum, optimum_name};
+use crate::experiments::optimum::{Network, describe_gap, optimum_for, ratio};
 use crate::experiments::render::plot::{Axis, Curves, Marker, Series, Style};
+use crate::experiments::render::scheme_names::{name_with_privacy, settings_labels};
 use crate::experiments::render::svg::Point;
-use crate::experiments::render::{brief, rounded};
+use crate::experiments::render::{brief, grouped, rounded};
+use crate::experiments::tradeoff_plot::{Tradeoff, describe_load};
 use crate::runner::results::report::Report;
-use pcdc_core::{Fraction, fraction};
+use pcdc_core::Fraction;
 
-/// On a logarithmic axis, a straight edge is drawn as this many pieces.
-const PIECES_PER_EDGE: u32 = 16;
-
-/// The runs of one K and Q, in series.
+/// Some runs, in series.
 pub struct Comparison<'a> {
-    nodes: usize,
-    functions: usize,
     groups: Vec<Group<'a>>,
 }
 
 /// The runs of one series.
 struct Group<'a> {
     identity: Identity<'a>,
-    /// How their schemes hide a task, in words. Runs that differ in this are never one series.
+    /// What the legend says of their privacy. Runs that differ in this are never one series.
     privacy: String,
     rows: Vec<&'a Row>,
-}
-
-/// What a plot shows, as y against x.
-#[derive(Clone, Copy)]
-enum Quantities {
-    LoadAgainstComputation(Network),
-    BatchesAgainstLoad,
+    /// The settings that tell each run from the others.
+    labels: Vec<String>,
 }
 
 impl<'a> Comparison<'a> {
-    /// There must be at least one row, and all rows must have the same K and Q.
+    /// There must be at least one row.
     pub fn new(rows: &[&'a Row], names: &'a Names) -> Self {
-        let mut groups: Vec<Group<'a>> = Vec::new();
-        for &row in rows {
-            let identity = names.identity(&row.scheme);
-            let privacy = row.privacy();
-            let same = groups
-                .iter_mut()
-                .find(|group| group.identity == identity && group.privacy == privacy);
-            match same {
-                Some(group) => group.rows.push(row),
-                None => groups.push(Group { identity, privacy, rows: vec![row] }),
-            }
+        let privacy = |row: &Row| name_with_privacy("", row.privacy(), row.report.functions);
+        let schemes = |rows: &[&'a Row]| rows.iter().map(|row| &row.scheme).collect::<Vec<_>>();
+        let all_schemes = schemes(rows);
+        let mut groups = Vec::new();
+        for rows in grouped(rows, |row| (names.identity(&row.scheme), privacy(row))) {
+            let rows: Vec<&Row> = rows.into_iter().copied().collect();
+            groups.push(Group {
+                identity: names.identity(&rows[0].scheme),
+                privacy: privacy(rows[0]),
+                labels: settings_labels(&schemes(&rows), &all_schemes),
+                rows,
+            });
         }
-        let report = &rows[0].report;
-        Self { nodes: report.nodes, functions: report.functions, groups }
+        Self { groups }
     }
 
-    /// The plot of the load on this `network` against the computation load.
+    fn first_report(&self) -> &Report {
+        &self.groups[0].rows[0].report
+    }
+
+    /// For runs of one size: the load on this `network` against the computation load.
     pub fn loads(&self, network: Network) -> Curves {
-        let (medium, label, receivers) = match network {
-            Network::Broadcast => ("broadcast medium", "communication load L", 1),
-            Network::Unicast => ("switched network", "delivered load", self.nodes - 1),
-        };
-        let broadcast_everything = (self.functions * receivers) as f64 / self.nodes as f64;
-        let mut optimum = Vec::new();
-        for r in 1..=self.nodes {
-            let load = non_private_optimum(self.nodes, &fraction(r, 1u8), network);
-            optimum.push(Point::new(r as f64, load.to_f64().value()));
+        let mut series = self.series(|report, label| {
+            (
+                Point::new(report.measured.computation_load, measured(report, network)),
+                label.to_owned(),
+            )
+        });
+        for (series, group) in series.iter_mut().zip(&self.groups) {
+            let predicted = group.rows.iter().map(|row| {
+                let computation = exact(&row.report.predicted.computation_load);
+                Point::new(
+                    computation.to_f64().value(),
+                    predicted(&row.report, network).to_f64().value(),
+                )
+            });
+            series.line = lower_convex_envelope(predicted.collect());
         }
+        let Report { nodes, functions, .. } = *self.first_report();
+        Tradeoff { nodes, functions, network }.plot(series)
+    }
 
-        let mut series = self.series(Quantities::LoadAgainstComputation(network));
-        let loads = all_points(&series).into_iter().map(|point| point.y);
-        let y = Axis::fitting(label, loads.chain([broadcast_everything, optimum[0].y]));
+    /// For runs of one size: the number of batches against the communication load. The points differ
+    /// in r, so no line joins them, and each is labelled with its r.
+    pub fn batches(&self) -> Curves {
+        let series = self.series(|report, label| {
+            let point = Point::new(report.measured.communication_load, report.batches as f64);
+            let computation = format!(
+                "r={}",
+                rounded((report.measured.computation_load * 100.0).round() / 100.0)
+            );
+            if label.is_empty() || label == computation {
+                return (point, computation);
+            }
+            (point, format!("{label}, {computation}"))
+        });
+        let x = Axis::fitting("communication load L", Series::points(&series).map(|point| point.x));
+        let y = Axis::fitting("batches F", Series::points(&series).map(|point| point.y));
+        let Report { nodes, functions, .. } = self.first_report();
+        Curves { title: format!("K = {nodes} nodes, Q = {functions} functions"), x, y, series }
+    }
 
-        let level = [1, self.nodes].map(|r| Point::new(r as f64, broadcast_everything));
-        series.push(baseline(optimum_name(network), Style::Dashed, optimum));
-        series.push(baseline("broadcast everything (r = 1)", Style::Dotted, level.to_vec()));
-        if y.is_log {
-            for series in &mut series {
-                series.line = subdivided(&series.line, y.low);
+    /// For runs of several sizes: the communication load against K. A line joins the runs of one
+    /// scheme that have the same Q, or that all have Q = K.
+    pub fn sizes(&self) -> Curves {
+        let rows = || self.groups.iter().flat_map(|group| &group.rows);
+        let is_tied = rows().all(|row| row.report.nodes == row.report.functions);
+        let has_one_q = rows().all(|row| row.report.functions == self.first_report().functions);
+        let whole_series = self.series(|report, label| {
+            let point = Point::new(report.nodes as f64, report.measured.communication_load);
+            if is_tied || has_one_q {
+                return (point, label.to_owned());
+            }
+            (point, format!("Q={} {label}", report.functions).trim_end().to_owned())
+        });
+
+        let mut series = Vec::new();
+        for Series { name, style, markers, .. } in &whole_series {
+            for markers in grouped(markers, |marker| &marker.label) {
+                let mut markers: Vec<Marker> = markers.into_iter().cloned().collect();
+                markers.sort_by(|a, b| a.point.x.total_cmp(&b.point.x));
+                let last = markers.len() - 1;
+                for marker in &mut markers[..last] {
+                    marker.label.clear();
+                }
+                let line = lowest_at_each_x(markers.iter().map(|marker| marker.point).collect());
+                series.push(Series { name: name.clone(), style: *style, line, markers });
             }
         }
-        let title = format!("{}, on a {medium}", self.describe_size());
-        Curves { title, x: Axis::counting("computation load r", self.nodes), y, series }
+        let (medium, label) = describe_load(Network::Broadcast);
+        let x_label = if is_tied { "nodes K = functions Q" } else { "nodes K" };
+        let x = Axis::spanning(x_label, rows().map(|row| row.report.nodes));
+        let y = Axis::fitting(label, Series::points(&series).map(|point| point.y));
+        Curves { title: format!("The load against the size, on a {medium}"), x, y, series }
     }
 
-    /// The plot of the number of batches against the communication load.
-    pub fn batches(&self) -> Curves {
-        let series = self.series(Quantities::BatchesAgainstLoad);
-        let points = all_points(&series);
-        let x = Axis::fitting("communication load L", points.iter().map(|point| point.x));
-        let y = Axis::fitting("batches F", points.iter().map(|point| point.y));
-        Curves { title: self.describe_size(), x, y, series }
-    }
-
-    fn describe_size(&self) -> String {
-        format!("K = {} nodes, Q = {} functions", self.nodes, self.functions)
-    }
-
-    fn series(&self, quantities: Quantities) -> Vec<Series> {
+    /// A series with no line for each group. `place` gives a run's point and label, from its report
+    /// and its settings.
+    fn series(&self, place: impl Fn(&Report, &str) -> (Point, String)) -> Vec<Series> {
         let mut series = Vec::new();
         for (index, group) in self.groups.iter().enumerate() {
-            let mut predicted = Vec::new();
             let mut markers = Vec::new();
-            for row in &group.rows {
-                predicted.push(quantities.predicted(&row.report));
-                let point = quantities.measured(&row.report);
-                markers.push(Marker { point, tooltip: tooltip(row) });
+            for (row, settings) in group.rows.iter().zip(&group.labels) {
+                let (point, label) = place(&row.report, settings);
+                markers.push(Marker { point, label, tooltip: tooltip(row) });
             }
-            series.push(Series {
-                section: format!("A task is {}", group.privacy),
-                name: self.legend_name(group),
-                style: Style::Coloured(index),
-                line: quantities.line_through(predicted),
-                markers,
-            });
+            let name = self.legend_name(group);
+            series.push(Series { name, style: Style::Coloured(index), line: Vec::new(), markers });
         }
         series
     }
 
-    /// A name that tells `group` from the others in its section of the legend.
+    /// A name that tells `group` from the others.
     fn legend_name(&self, group: &Group<'a>) -> String {
-        let section = self.groups.iter().filter(|other| other.privacy == group.privacy);
-        let identities: Vec<&Identity<'_>> = section.map(|other| &other.identity).collect();
-        group.identity.name(&identities)
-    }
-}
-
-impl Quantities {
-    fn predicted(self, report: &Report) -> Point {
-        let loads = &report.predicted;
-        let computation = parse_load(&loads.computation_load);
-        let communication = parse_load(&loads.communication_load);
-        match self {
-            Self::LoadAgainstComputation(Network::Broadcast) => {
-                Point::new(computation, communication)
-            }
-            Self::LoadAgainstComputation(Network::Unicast) => {
-                Point::new(computation, parse_load(&loads.delivered_load))
-            }
-            Self::BatchesAgainstLoad => Point::new(communication, report.batches as f64),
-        }
-    }
-
-    fn measured(self, report: &Report) -> Point {
-        let loads = &report.measured;
-        match self {
-            Self::LoadAgainstComputation(Network::Broadcast) => {
-                Point::new(loads.computation_load, loads.communication_load)
-            }
-            Self::LoadAgainstComputation(Network::Unicast) => {
-                Point::new(loads.computation_load, loads.delivered_load)
-            }
-            Self::BatchesAgainstLoad => Point::new(loads.communication_load, report.batches as f64),
-        }
-    }
-
-    fn line_through(self, points: Vec<Point>) -> Vec<Point> {
-        match self {
-            Self::LoadAgainstComputation(_) => lower_convex_envelope(points),
-            Self::BatchesAgainstLoad => lowest_at_each_x(points),
-        }
+        let rivals = self.groups.iter().filter(|other| other.privacy == group.privacy);
+        let identities: Vec<&Identity<'_>> = rivals.map(|other| &other.identity).collect();
+        group.identity.name(&identities) + &group.privacy
     }
 }
 
 /// A report has its predicted loads as exact fractions, in text.
-fn parse_load(exact: &str) -> f64 {
-    exact.parse::<Fraction>().map_or(0.0, |load| load.to_f64().value())
+fn exact(load: &str) -> Fraction {
+    load.parse().unwrap_or_default()
+}
+
+fn predicted(report: &Report, network: Network) -> Fraction {
+    match network {
+        Network::Broadcast => exact(&report.predicted.communication_load),
+        Network::Unicast => exact(&report.predicted.delivered_load),
+    }
+}
+
+fn measured(report: &Report, network: Network) -> f64 {
+    match network {
+        Network::Broadcast => report.measured.communication_load,
+        Network::Unicast => report.measured.delivered_load,
+    }
 }
 
 fn tooltip(row: &Row) -> String {
-    let measured = &row.report.measured;
+    let report = &row.report;
+    let load = |network| {
+        let computation = exact(&report.predicted.computation_load);
+        let optimum = optimum_for(row.privacy(), report.nodes, &computation, network);
+        let load = rounded(measured(report, network));
+        match optimum.and_then(|optimum| ratio(&predicted(report, network), &optimum)) {
+            Some(ratio) => format!("{load} (gap {})", describe_gap(ratio)),
+            None => load,
+        }
+    };
     format!(
         "{}: r = {}, L = {}, delivered {}, F = {}",
         brief(&row.scheme),
-        rounded(measured.computation_load),
-        rounded(measured.communication_load),
-        rounded(measured.delivered_load),
-        row.report.batches
+        rounded(report.measured.computation_load),
+        load(Network::Broadcast),
+        load(Network::Unicast),
+        report.batches
     )
-}
-
-fn baseline(name: &str, style: Style, line: Vec<Point>) -> Series {
-    let section = "For comparison".to_owned();
-    Series { section, name: name.to_owned(), style, line, markers: Vec::new() }
-}
-
-fn all_points(series: &[Series]) -> Vec<Point> {
-    let mut points = Vec::new();
-    for Series { line, markers, .. } in series {
-        points.extend(line);
-        points.extend(markers.iter().map(|marker| marker.point));
-    }
-    points
 }
 
 /// The lowest of the `points` at each x, from left to right.
@@ -222,23 +217,4 @@ fn lower_convex_envelope(points: Vec<Point>) -> Vec<Point> {
 /// Whether `point` lies strictly below the line from `left` to `right`.
 fn is_below_line(point: Point, left: Point, right: Point) -> bool {
     (point.x - left.x) * (right.y - left.y) > (point.y - left.y) * (right.x - left.x)
-}
-
-/// Many points along each edge, because a straight line bends on a logarithmic axis. Points below
-/// `lowest_y` are left out.
-fn subdivided(corners: &[Point], lowest_y: f64) -> Vec<Point> {
-    let mut points = Vec::new();
-    for edge in corners.windows(2) {
-        let from = edge[0];
-        let to = edge[1];
-        for piece in 0..=PIECES_PER_EDGE {
-            let share = f64::from(piece) / f64::from(PIECES_PER_EDGE);
-            let x = from.x + share * (to.x - from.x);
-            let y = from.y + share * (to.y - from.y);
-            if y >= lowest_y {
-                points.push(Point { x, y });
-            }
-        }
-    }
-    points
 }

@@ -23,7 +23,7 @@ pub const WORKSPACE_PREFIX: &str = ".pcdc-launch-";
 pub fn is_sweep_file(name: &str) -> bool {
     let is_plot = |stem: &str| {
         let kind = stem.split_once("-K").map_or(stem, |(kind, _)| kind);
-        ["tradeoff", "delivered", "batches", "phases"].contains(&kind)
+        ["tradeoff", "delivered", "batches", "phases", "sizes"].contains(&kind)
     };
     ["report.html", "results.csv", "results.tex", "skipped.csv", SWEEP_RUNS].contains(&name)
         || name.strip_suffix(".svg").or(name.strip_suffix(".tex")).is_some_and(is_plot)

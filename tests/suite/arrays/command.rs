@@ -99,13 +99,60 @@ fn a_program_takes_the_conformance_check() {
     let check = |run: &str| place.sh(&format!("pcdc plugin check --command '{run}' --columns 3,4"));
     assert_eq!(
         check("python3 good.py {columns} 2").ok().stdout,
-        "ok      family `command`: 2 cases\n"
+        "ok      family `command`: 2 cases\n        passed at 3, 4 columns\n"
     );
     assert!(
         check("python3 good.py {columns} 3").fails(1, &[]).stdout.contains("needs more columns")
     );
     place.write("fickle", "[ -e seen ] && echo 1 2 3 || echo 3 2 1; touch seen");
     assert!(check("sh fickle").fails(1, &[]).stdout.contains("a second call gave another array"));
+}
+
+#[test]
+fn the_check_tells_a_crash_from_a_refusal() {
+    let place = Place::new();
+    let pairs = "import sys\nk = int(sys.argv[1])\nif k % 2:\n    sys.exit('odd')\n\
+        assert k <= int(sys.argv[2])\nprint(*range(1, k + 1))";
+    place.write("f.py", pairs);
+    let check = |most: usize| {
+        place.sh(&format!("pcdc plugin check --command 'python3 f.py {{columns}} {most}'"))
+    };
+    let text = check(12).ok().stdout;
+    assert!(text.contains("passed at 2, 4, 6, 8, 10, 12 columns"), "{text}");
+    assert!(text.contains("declined 3, 5, 7, 9, 11 columns") && text.ends_with("odd\n"), "{text}");
+    let text = check(10).fails(1, &[]).stdout;
+    assert!(
+        text.contains("12 columns") && text.contains("crashes (status 1): AssertionError"),
+        "{text}"
+    );
+    let ended =
+        place.sh("pcdc plan --nodes 4 --functions 6 --command 'python3 f.py {columns} 4'").ok();
+    assert!(ended.stderr.contains("where it crashes"), "{ended:?}");
+}
+
+#[test]
+fn keys_fill_placeholders_but_the_braces_of_inline_code_stay() {
+    let place = Place::new();
+    place.write("f.py", SUBSETS);
+    let show =
+        |keys: &str| place.sh(&format!("pcdc pda show command --columns 4 --format json {keys}"));
+    assert_eq!(show("'run=python3 f.py {columns} {t}' t=2").json()["rows"], 6);
+    show("'run=python3 f.py {columns} {t}'").fails(2, &["`t` is missing"]);
+    show("'run=python3 f.py {columns} {t}' t=2 n=1").fails(2, &["unknown key `n`"]);
+    place.write("pcdc.toml", manifest(2, 2, r#"{ kind = "extended", outer = { kind = "command", run = ["awk", "{print}", "a"] }, inner = { kind = "command", run = ["python3", "-c", "x = 1; print(f'{x} 2')"] } }"#, SYNTHETIC));
+    assert_eq!(place.write("a", "* 1\n1 *").run("")["batches"], 2);
+}
+
+#[test]
+fn a_plan_does_not_ask_a_script_for_an_array_that_it_could_never_print() {
+    let place = Place::new();
+    // At the joint rule's 56 columns, it would have C(56, 28) rows.
+    place.write("f.py", SUBSETS.replace("int(sys.argv[2])", "int(sys.argv[1]) // 2"));
+    let ended = place.sh("pcdc plan --nodes 8 --command 'python3 f.py {columns}'").ok();
+    assert!(
+        ended.stderr.contains("at 56 columns") && ended.stdout.contains("reaches"),
+        "{ended:?}"
+    );
 }
 
 #[test]

@@ -31,7 +31,14 @@ fn a_check_finds_the_first_size_or_takes_those_given() {
         Place::new().sh(&format!("pcdc plugin check {} {arguments}", plugin("families")))
     };
     let verdicts = check("").ok().stdout;
-    assert!(verdicts.starts_with("ok      family `plane`: 1 cases\nok      family `listed`: 1 "));
+    assert!(
+        verdicts.starts_with("ok      family `plane`: 1 cases\n        passed at "),
+        "{verdicts}"
+    );
+    assert!(
+        verdicts.contains("\nok      family `listed`: 1 cases\n        passed at 4 columns"),
+        "{verdicts}"
+    );
     let ended = check("--columns 4,70 --set a=4 --set b=0").fails(1, &["check: family `plane`\n"]);
     assert!(ended.stdout.contains("it has no array of 4 columns"), "{ended:?}");
     assert!(ended.stdout.contains("ok      family `listed`: 2 cases"), "{ended:?}");

@@ -19,6 +19,7 @@ integers  4 with g = 3
 bounds    S ≥ 4 by placement, S ≥ 4 by rows; S = 4 is the least for this K, F and Z
 as outer  r = 2, L = 1, delivered 2, 6 batches (K = Q = 4, inner row)
 as inner  r = 5/2, L = 1/2, delivered 1/2, 24 batches (K = Q = 4, outer algorithm2 t=1)
+atlas     it matches the best known array
 ";
     assert_eq!(place.sh("pcdc pda check array").ok().stdout, expected);
 }

@@ -18,31 +18,52 @@ fn swept(rest: &str) -> (Place, Ended) {
     (place, ended)
 }
 
-/// The headings and names below a plot.
+/// The texts of a plot that have this font size.
+fn texts(place: &Place, plot: &str, size: &str) -> Vec<String> {
+    let svg = place.read(&format!("out/{plot}.svg"));
+    let lines = svg.lines().filter(|line| line.contains(&format!("font-size=\"{size}\"")));
+    lines
+        .filter_map(|line| Some(line.strip_suffix("</text>")?.split_once('>')?.1.to_owned()))
+        .collect()
+}
+
 fn legend(place: &Place) -> Vec<String> {
-    let svg = place.read("out/batches.svg");
-    let texts =
-        svg.lines().filter_map(|line| Some(line.strip_suffix("</text>")?.split_once('>')?.1));
-    texts.skip_while(|text| !text.starts_with("A task")).map(String::from).collect()
+    texts(place, "batches", "11.5")
 }
 
 #[test]
-fn each_plot_has_the_counted_points_under_plain_words_on_privacy() {
+fn marks_that_coincide_all_show_and_each_point_has_its_settings() {
+    let sweep = "[sweep]\n'scheme.r2' = [1, 2]\n'scheme.query' = ['independent', 'shared']";
+    let place = Place::with(manifest(4, 4, CONSTRUCTION2, SYNTHETIC) + sweep);
+    place.sh("pcdc sweep pcdc.toml").ok();
+    let outlines = |plot| {
+        place
+            .read(plot)
+            .lines()
+            .filter(|it| it.starts_with("<polygon") && it.contains("fill=\"none\""))
+            .count()
+    };
+    // On a switch, the shared query changes nothing.
+    assert_eq!([outlines("out/tradeoff.svg"), outlines("out/delivered.svg")], [0, 2]);
+    assert_eq!(texts(&place, "delivered", "10"), ["r2=1", "r2=2"]);
+    assert!(texts(&place, "delivered", "11.5").contains(&"private optimum".to_owned()));
+    assert_eq!(texts(&place, "batches", "10")[..2], ["r2=1, r=1.75", "r2=2, r=2.5"]);
+    assert!(!place.read("out/batches.tex").contains("no markers"));
+}
+
+#[test]
+fn each_plot_has_the_counted_points_and_plain_words_on_privacy() {
     let (place, _) = swept("");
     assert_eq!(
         legend(&place),
         [
-            "A task is hidden from all peers together, among all 4 functions",
             "construction2",
+            "construction2 (hides among 2 of 4)",
             "construction2 shared",
+            "pir (private unless peers collude)",
             "parity × row",
             "joint: algorithm2",
-            "A task is hidden from all peers together, among only 2 of 4 functions",
-            "construction2",
-            "A task is hidden from any one peer but not from two that collude, among all 4 functions",
-            "pir",
-            "A task is not hidden",
-            "algorithm2",
+            "algorithm2 (not private)",
         ]
     );
     // The shared query, `pir` and the scheme that is not private.
@@ -69,11 +90,16 @@ fn a_manifest_names_series_but_cannot_join_two_kinds_of_privacy() {
         "[sweep.series]\n'Sasi et al.' = 'construction2'\n'<b>50%' = { outer = 'parity' }\n\
          slip = { outer.q = 3 }",
     );
-    let mut names = legend(&place);
-    names.retain(|name| !name.starts_with("A task"));
     assert_eq!(
-        names,
-        ["Sasi et al.", "&lt;b&gt;50%", "joint: algorithm2", "Sasi et al.", "pir", "algorithm2"]
+        legend(&place),
+        [
+            "Sasi et al.",
+            "Sasi et al. (hides among 2 of 4)",
+            "pir (private unless peers collude)",
+            "&lt;b&gt;50%",
+            "joint: algorithm2",
+            "algorithm2 (not private)"
+        ]
     );
     assert!(ended.stderr.contains("the series `slip` has no run"));
     assert!(place.read("out/tradeoff.tex").contains(r"\texttt{\char60}b\texttt{\char62}50\%"));

@@ -32,7 +32,11 @@ fn every_planned_scheme_runs_at_its_listed_loads() {
                 .map(|entry| exact(&entry["communication_load"]))
                 .is_sorted()
         );
-        for entry in plan {
+        // The atlas's arrays make too many schemes to run them all.
+        let is_tried = |(index, entry): &(usize, &Value)| {
+            index % 25 == 0 || !entry["scheme"].to_string().contains("best")
+        };
+        for (_, entry) in plan.iter().enumerate().filter(is_tried) {
             let report = crate::loads::run(
                 &place,
                 k,
@@ -111,7 +115,8 @@ fn the_advice_is_modest_unless_told_and_runs() {
     };
     assert_eq!(loads(""), [2.75, 0.25]);
     assert_eq!(loads("--max-computation 4.5"), [4.5, 0.1]);
-    assert_eq!(loads("--max-batches 100"), [2.75, 0.375]);
+    // The atlas has an (8, 12, 3, 32) PDA.
+    assert_eq!(loads("--max-batches 100"), [2.75, 1.0 / 3.0]);
     assert_eq!(loads("--network unicast"), [2.75, 1.75]);
     assert_eq!(loads("--network unicast --no-collusion"), [3.0, 0.9375]);
     // With r = 2.95, L would be 3% lower.
@@ -166,24 +171,67 @@ fn runnable_is_what_a_run_accepts() {
 #[test]
 fn files_and_programs_are_ranked_with_the_rest() {
     let place = Place::new();
-    // No built-in family has 5 columns in 2 rows.
-    place.write("my array", "* 1 * 2 *\n1 * 2 * 3\n");
-    let size = "--nodes 2 --functions 5 --max-computation 1.5 --max-batches 4";
+    // No built-in family has 17 columns in 2 rows.
+    place.write(
+        "my array",
+        "* 1 * 2 * 3 * 4 * 5 * 6 * 7 * 8 *\n1 * 2 * 3 * 4 * 5 * 6 * 7 * 8 * 9\n",
+    );
+    let size = "--nodes 2 --functions 17 --max-computation 1.5 --max-batches 4";
     let text = place.sh(&format!("pcdc plan {size} --array 'my array'")).ok().stdout;
     assert!(
-        text.contains("`file path=my array` reaches 1 of the 2 best points; 1 of those"),
+        text.contains("`file path=my array` reaches 1 of the 3 best points; 1 of those"),
         "{text}"
     );
-    // Two nodes send S = 3 values each, over K·F = 8.
+    // Two nodes send S = 9 values each, over K·F = 8.
     for family in ["--array 'my array'", "--command \"cat 'my array'\""] {
         let report = follow(&place, &format!("{size} {family}"));
-        assert_eq!(report["measured"]["communication_load"], 0.75);
+        assert_eq!(report["measured"]["communication_load"], 2.25);
     }
-    place.sh("pcdc plan --nodes 3 --functions 3 --array 'my array'").fails(2, &["has 5 columns"]);
-    place.sh(&format!("pcdc plan {size} --command 'ls nothing'")).fails(2, &["No such file"]);
+    place.sh("pcdc plan --nodes 3 --functions 3 --array 'my array'").fails(2, &["has 17 columns"]);
+    let declined =
+        place.sh(&format!("pcdc plan {size} --command 'ls nothing' --family plane")).ok();
+    for reason in ["No such file", "`plane` is left out"] {
+        assert!(declined.stderr.contains(reason), "{declined:?}");
+    }
+    place.sh(&format!("pcdc plan {size} --command no-such-program")).fails(2, &["cannot start"]);
     place
         .sh(&format!("pcdc plan {size} --family \"{{ kind = 'parity', k = 2 }}\""))
         .fails(2, &["unknown key `k`"]);
+}
+
+#[test]
+fn only_a_secret_batch_needs_tasks_in_advance() {
+    let listed = plan("--nodes 4 --functions 4 --json").json();
+    let mut verdicts = BTreeSet::new();
+    for entry in listed.as_array().unwrap().iter().filter(|it| it["scheme"]["query"] == "shared") {
+        let scheme = &entry["scheme"];
+        let has_no_inner_star = scheme["kind"] == "construction1"
+            || scheme["inner"]["kind"] == "row"
+            || scheme["inner"]["stars"] == 0;
+        assert_eq!(entry["tasks_in_advance"], !has_no_inner_star, "{entry}");
+        verdicts.insert(has_no_inner_star);
+    }
+    assert_eq!(verdicts.len(), 2);
+    let text = plan("--nodes 8 --functions 8").ok().stdout;
+    let line = |words| text.lines().find(|line| line.contains(words)).unwrap();
+    assert!(!line("broadcast everything").contains("advance"), "{text}");
+    // Broadcasting everything has L = 1, so nothing higher can be the best.
+    let load = line("best without `advance`").split_whitespace().nth(1).unwrap();
+    assert!(load.parse::<f64>().unwrap() <= 1.0, "{text}");
+}
+
+#[test]
+fn the_text_says_why_it_passes_over_a_cheaper_scheme_and_when_nothing_is_hidden() {
+    let text = plan("--nodes 8 --family 'parity q=2'").ok().stdout.replace('\n', " ");
+    for words in
+        ["best of yours on the front", "--max-computation and --max-batches set these limits"]
+    {
+        assert!(text.contains(words), "{text}");
+    }
+    let ended = plan("--nodes 4 --anonymity 1").ok();
+    assert!(
+        !ended.stdout.contains("private schemes") && ended.stderr.contains("does not hide a task")
+    );
 }
 
 #[test]

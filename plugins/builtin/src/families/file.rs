@@ -1,24 +1,13 @@
 //! A family of one array, read from a file.
 
+use crate::printed::{check_short_name, name_key, star, star_key};
 use pcdc_arrays::{self as notation, Reading};
 use pcdc_core::{Array, Config, Error, Family, Key, Part, Result};
 
 pub fn part() -> Part {
     let help = "An array from a file: plain, CSV, JSON, LaTeX, MATLAB, Python and more";
-    Part::family("file", help, FileFamily::read).key(Key::new("path", "the file")).key(star_key())
-}
-
-/// Declares the key `star`, which the family `command` has too.
-pub fn star_key() -> Key {
-    Key::new("star", "what stands for a star, such as 0, \"x\" or \"\"").optional()
-}
-
-/// Reads the key `star`. It is text, but a number needs no quotes.
-pub fn star(config: &Config) -> Result<Option<String>> {
-    if let Ok(number) = config.get::<i64>("star") {
-        return Ok(Some(number.to_string()));
-    }
-    config.optional("star")
+    let part = Part::family("file", help, FileFamily::read);
+    part.key(Key::new("path", "the file")).key(star_key()).key(name_key())
 }
 
 struct FileFamily {
@@ -29,6 +18,7 @@ struct FileFamily {
 
 impl FileFamily {
     fn read(config: &Config) -> Result<Self> {
+        check_short_name(config)?;
         let path = config.resolve(config.get::<String>("path")?);
         let reading = notation::read(&path, star(config)?.as_deref());
         let Reading { pda, notes } = reading.map_err(|error| error.at_key("path"))?;

@@ -1,6 +1,7 @@
 //! The built-in families of placement delivery arrays (PDAs). Each module's `part()` declares one.
 
 pub mod algorithm2;
+pub mod best;
 pub mod command;
 mod conjugate;
 mod copies;

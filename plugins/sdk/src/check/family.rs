@@ -14,24 +14,23 @@ const USUAL_COLUMNS: usize = 12;
 const MAX_COLUMNS: usize = 64;
 
 /// Checks the family at the `chosen_sizes`, or if there are none, at the usual ones.
-pub fn check(suite: &mut Suite<'_>, chosen_sizes: &[usize], notes: &mut Vec<String>) -> Result<()> {
+pub fn check(suite: &mut Suite<'_>, chosen_sizes: &[usize]) -> Result<()> {
     for &columns in chosen_sizes {
-        let passed_before = suite.passed;
-        check_size(suite, columns, notes)?;
-        if suite.passed == passed_before {
+        check_size(suite, columns)?;
+        if suite.findings.declined_sizes.contains(&columns) {
             return Err(no_array(suite, &columns.to_string()));
         }
     }
     if chosen_sizes.is_empty() {
         for columns in 2..=MAX_COLUMNS {
-            if columns > USUAL_COLUMNS && suite.passed > 0 {
+            if columns > USUAL_COLUMNS && suite.findings.passed > 0 {
                 break;
             }
-            check_size(suite, columns, notes)?;
+            check_size(suite, columns)?;
         }
     }
     // With no refusal and no list of settings, a key had no values to try. The caller reports that.
-    if suite.passed == 0 && (suite.last_refusal.is_some() || suite.part.has_list()) {
+    if suite.findings.passed == 0 && (suite.last_refusal.is_some() || suite.part.has_list()) {
         return Err(no_array(suite, &format!("2 to {MAX_COLUMNS}"))
             .fix("name a size that it has, with `--columns N`"));
     }
@@ -46,18 +45,26 @@ fn no_array(suite: &Suite<'_>, columns: &str) -> Error {
     Error::failed(cause)
 }
 
-fn check_size(suite: &mut Suite<'_>, columns: usize, notes: &mut Vec<String>) -> Result<()> {
+fn check_size(suite: &mut Suite<'_>, columns: usize) -> Result<()> {
     let part = suite.part;
     suite.last_refusal = None;
     if let Some(largest) = part.search_limit(suite.settings, columns) {
         let note =
             format!("its integer keys were tried only up to {largest}; fix some with `--set`");
-        if !notes.contains(&note) {
-            notes.push(note);
+        if !suite.findings.notes.contains(&note) {
+            suite.findings.notes.push(note);
         }
     }
+    let passed_before = suite.findings.passed;
     for config in suite.variants(columns, columns) {
         suite.case(&format!("{columns} columns"), &config, || case(part, &config, columns))?;
+    }
+    let findings = &mut *suite.findings;
+    if findings.passed > passed_before {
+        findings.passed_sizes.push(columns);
+    } else {
+        findings.declined_sizes.push(columns);
+        findings.reason_for_declining = suite.last_refusal.as_ref().map(|it| it.cause().to_owned());
     }
     Ok(())
 }

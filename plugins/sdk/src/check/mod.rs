@@ -13,6 +13,9 @@ mod transport;
 use pcdc_core::{Config, Error, Kind, Part, Result};
 use suite::Suite;
 
+#[doc(hidden)]
+pub use suite::Findings;
+
 /// Checks that `part` keeps its trait's contract, and says how many cases it passed.
 /// An error describes the smallest case that fails.
 ///
@@ -23,27 +26,26 @@ pub fn check(part: &Part) -> Result<usize> {
 
 /// Like [`check`], but with the keys in `settings` fixed. The K and Q of `settings` are not used.
 pub fn check_with(part: &Part, settings: &Config) -> Result<usize> {
-    check_at(part, settings, &[], &mut Vec::new())
+    check_at(part, settings, &[], &mut Findings::default())
 }
 
-/// Like [`check_with`], but if `columns` is not empty, a family is checked at just those sizes. If
-/// there were too many settings to try them all, a line in `notes` says so.
+/// Like [`check_with`], but if `columns` is not empty, a family is checked at just those sizes.
 #[doc(hidden)]
 pub fn check_at(
     part: &Part,
     settings: &Config,
     columns: &[usize],
-    notes: &mut Vec<String>,
+    findings: &mut Findings,
 ) -> Result<usize> {
-    let mut suite = Suite { part, settings, passed: 0, last_refusal: None };
+    let mut suite = Suite { part, settings, findings, last_refusal: None };
     Error::catch(|| match part.kind() {
-        Kind::Family => family::check(&mut suite, columns, notes),
+        Kind::Family => family::check(&mut suite, columns),
         Kind::Rule => rule::check(&mut suite),
         Kind::Job => job::check(&mut suite),
         Kind::Transport => transport::check(&mut suite),
     })?;
-    if suite.passed > 0 {
-        return Ok(suite.passed);
+    if suite.findings.passed > 0 {
+        return Ok(suite.findings.passed);
     }
     if let Some(refusal) = suite.last_refusal {
         return Err(Error::failed(format!("it refused every case; the last time: {refusal}")));

@@ -31,13 +31,15 @@ pub fn check(suite: &mut Suite<'_>) -> Result<()> {
 
 fn check_setting(suite: &mut Suite<'_>, config: &Config) -> Result<()> {
     let part = suite.part;
+    let size = format!("K = {}, Q = {}", config.nodes(), config.functions());
+    let takes_no_array = |rule: Box<dyn Rule>| !rule.takes_outer() && !rule.takes_inner();
+    if part.build_rule(config).is_ok_and(takes_no_array) {
+        return suite.case(&size, config, || Case::new(part, config, 1, 0)?.run());
+    }
     for outer_t in 1..config.nodes() {
         for inner_t in 0..=MAX_INNER_T {
-            let name = format!(
-                "K = {}, Q = {}, Algorithm 2 with t = {outer_t} outside and t = {inner_t} inside",
-                config.nodes(),
-                config.functions()
-            );
+            let name =
+                format!("{size}, Algorithm 2 with t = {outer_t} outside and t = {inner_t} inside");
             suite.case(&name, config, || Case::new(part, config, outer_t, inner_t)?.run())?;
         }
     }

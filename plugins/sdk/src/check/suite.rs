@@ -2,12 +2,26 @@
 
 use pcdc_core::{Config, Error, Part, Result};
 
+/// What a check has seen, up to its end or to its first fault.
+#[derive(Default)]
+pub struct Findings {
+    /// How many cases have passed.
+    pub passed: usize,
+    /// For a family, the numbers of columns at which some setting passed.
+    pub passed_sizes: Vec<usize>,
+    /// For a family, the numbers of columns at which it declined every setting.
+    pub declined_sizes: Vec<usize>,
+    /// Why it declined the last of those.
+    pub reason_for_declining: Option<String>,
+    /// What the check could not try.
+    pub notes: Vec<String>,
+}
+
 pub struct Suite<'a> {
     pub part: &'a Part,
     /// The keys that the user has fixed.
     pub settings: &'a Config,
-    /// How many cases have passed.
-    pub passed: usize,
+    pub findings: &'a mut Findings,
     /// Why the part last declined a case.
     pub last_refusal: Option<Error>,
 }
@@ -23,7 +37,7 @@ impl Suite<'_> {
     }
 
     /// Runs one case. The part may decline it with an [invalid](Error::invalid) error. Any other
-    /// error is a fault, and is returned with the case's `name` and keys.
+    /// error, and a program's crash, is a fault. It is returned with the case's `name` and keys.
     pub fn case(
         &mut self,
         name: &str,
@@ -31,8 +45,10 @@ impl Suite<'_> {
         run: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
         match Error::catch(run) {
-            Ok(()) => self.passed += 1,
-            Err(refusal) if refusal.is_invalid() => self.last_refusal = Some(refusal),
+            Ok(()) => self.findings.passed += 1,
+            Err(refusal) if refusal.is_invalid() && !refusal.is_crash() => {
+                self.last_refusal = Some(refusal)
+            }
             Err(fault) => {
                 let mut context = format!("smallest failing case: {name}");
                 for (key, value) in config.values() {

@@ -52,6 +52,7 @@ fn build(part: &Part, config: &Config) -> Result<Value> {
         Instance::Family(family) => json!({ "object": objects::insert(Object::Family(family)) }),
         Instance::Rule(rule) => json!({
             "takes_outer": rule.takes_outer(),
+            "takes_inner": rule.takes_inner(),
             "inner_columns": rule.inner_columns(),
             "object": objects::insert(Object::Rule(rule)),
         }),

@@ -14,6 +14,7 @@ pub struct Proxy {
     origin: String,
     // What the part's plain getters answered when it was built. Those of other kinds have defaults.
     takes_outer: bool,
+    takes_inner: bool,
     inner_columns: Option<usize>,
     format: Format,
     sample_records: usize,
@@ -29,6 +30,7 @@ impl Proxy {
             remote,
             origin: origin.to_owned(),
             takes_outer: built.get_or("takes_outer", true)?,
+            takes_inner: built.get_or("takes_inner", true)?,
             inner_columns: built.get("inner_columns")?,
             format: built.get_or("format", Format::Lines)?,
             sample_records: built.get_or("sample_records", 0)?,
@@ -71,6 +73,10 @@ impl Family for Proxy {
 impl Rule for Proxy {
     fn takes_outer(&self) -> bool {
         self.takes_outer
+    }
+
+    fn takes_inner(&self) -> bool {
+        self.takes_inner
     }
 
     fn inner_columns(&self) -> Option<usize> {

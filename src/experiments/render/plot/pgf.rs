@@ -1,21 +1,30 @@
 //! What all pgfplots figures share.
 
-use super::axis::Axis;
+use super::axis::{Axis, Scale};
 use crate::experiments::render::latex::{MARK, escape};
 use crate::experiments::render::svg::{COLOURS, Point};
 
-/// The shapes of `Svg::marker`, in the same order.
-const MARKERS: [&str; 5] =
-    ["*", "square*", "triangle*", "diamond*", "triangle*, mark options={rotate=180}"];
+/// The shapes of `Svg::marker` in the same order: each one's outline, its filled form, and its rotation.
+const MARKERS: [(&str, &str, u32); 5] = [
+    ("o", "*", 0),
+    ("square", "square*", 0),
+    ("triangle", "triangle*", 0),
+    ("diamond", "diamond*", 0),
+    ("triangle", "triangle*", 180),
+];
 
 /// The name that [`picture`] gives to the colour of the series with this index.
 pub fn colour(series: usize) -> String {
     format!("pcdc{}", series % COLOURS.len())
 }
 
-/// The marker of the series with this index.
-pub fn marker(series: usize) -> &'static str {
-    MARKERS[series % MARKERS.len()]
+/// The options for the marker of the series with this index. `size` is in points.
+pub fn marker(series: usize, size: f64, is_filled: bool) -> String {
+    let (outline, filled, rotation) = MARKERS[series % MARKERS.len()];
+    let shape = if is_filled { filled } else { outline };
+    // These two look smaller than a circle of their size.
+    let size = if ["triangle", "diamond"].contains(&outline) { 1.4 * size } else { size };
+    format!("mark={shape}, mark size={size:.1}pt, mark options={{solid, thin, rotate={rotation}}}")
 }
 
 /// The end of an `\addplot` command that draws these points.
@@ -29,12 +38,19 @@ pub fn coordinates(points: impl IntoIterator<Item = Point>) -> String {
 
 /// The options that set up `axis`. Its `name` is `x` or `y`.
 pub fn axis_options(name: char, axis: &Axis) -> String {
-    let scale = if axis.is_log {
-        format!("{name}mode=log")
-    } else {
-        let ticks: Vec<_> = axis.ticks.iter().map(|&tick| six_digits(tick).to_string()).collect();
-        format!("{name}tick={{{}}}", ticks.join(","))
-    };
+    let ticks: Vec<_> = axis.ticks.iter().map(|&tick| six_digits(tick).to_string()).collect();
+    let mut scale = format!("{name}tick={{{}}}", ticks.join(","));
+    if axis.scale != Scale::Linear {
+        let text = |&tick: &f64| match axis.scale {
+            Scale::Exponents => format!("$10^{{{tick}}}$"),
+            _ => axis.tick_text(tick),
+        };
+        let texts: Vec<String> = axis.ticks.iter().map(text).collect();
+        scale += &format!(", {name}ticklabels={{{},}}", texts.join(","));
+    }
+    if axis.is_log() {
+        scale += &format!(", {name}mode=log");
+    }
     let label = escape(axis.label);
     let low = six_digits(axis.low);
     let high = six_digits(axis.high);

@@ -4,7 +4,7 @@ use super::family::{ChosenFamily, check_columns, in_range};
 use crate::runner::spec::manifest::Section;
 use crate::runner::spec::registry::{Entry, Registry};
 use pcdc_core::scheme::{ArrayScheme, Scheme};
-use pcdc_core::{Array, Config, Error, Extension, Kind, Natural, Policy, Result, Rule};
+use pcdc_core::{Array, Config, Error, Extension, Kind, Natural, Pda, Policy, Result, Rule};
 
 /// The rule that Constructions 1 and 2 use, and the default.
 const ALGORITHM1: &str = "algorithm1";
@@ -31,7 +31,7 @@ pub fn construction1(
     let r = in_range(section, "r", 1..=section.nodes() - 1)?;
     let outer = ChosenFamily::algorithm2(section, r, registry, section.nodes())?;
     let inner = ChosenFamily::algorithm2(section, 0, registry, extended.width())?;
-    extended.build(Some(&outer), &inner, notes)
+    extended.build(Some(&outer), Some(&inner), notes)
 }
 
 pub fn construction2(
@@ -45,7 +45,7 @@ pub fn construction2(
     let outer = ChosenFamily::algorithm2(section, r1, registry, section.nodes())?;
     let r2 = in_range(section, "r2", 0..=extended.width() - 1)?;
     let inner = ChosenFamily::algorithm2(section, r2, registry, extended.width())?;
-    extended.build(Some(&outer), &inner, notes)
+    extended.build(Some(&outer), Some(&inner), notes)
 }
 
 pub fn any_families(
@@ -54,18 +54,11 @@ pub fn any_families(
     notes: &mut Vec<String>,
 ) -> Result<Box<dyn Scheme>> {
     let extended = ExtendedScheme::read(scheme, registry)?;
-    let section = &extended.section;
-    let outer = if extended.rule.takes_outer() {
-        Some(ChosenFamily::named(section, "outer", registry, section.nodes())?)
-    } else if section.has("outer") {
-        let cause = format!("{} takes no outer array", extended.rule_entry);
-        return Err(section.refuse("outer", cause, "remove `outer`"));
-    } else {
-        None
-    };
-    let inner_columns = extended.rule.inner_columns().unwrap_or(extended.width());
-    let inner = ChosenFamily::named(section, "inner", registry, inner_columns)?;
-    extended.build(outer.as_ref(), &inner, notes)
+    let rule = &extended.rule;
+    let outer = extended.family("outer", rule.takes_outer(), registry, scheme.nodes())?;
+    let inner_columns = rule.inner_columns().unwrap_or(extended.width());
+    let inner = extended.family("inner", rule.takes_inner(), registry, inner_columns)?;
+    extended.build(outer.as_ref(), inner.as_ref(), notes)
 }
 
 impl<'a> ExtendedScheme<'a> {
@@ -94,6 +87,24 @@ impl<'a> ExtendedScheme<'a> {
         self.section.functions()
     }
 
+    /// The family under `key`, if the rule takes such an array.
+    fn family(
+        &self,
+        key: &str,
+        is_taken: bool,
+        registry: &'a Registry,
+        columns: usize,
+    ) -> Result<Option<ChosenFamily<'a>>> {
+        if is_taken {
+            return Ok(Some(ChosenFamily::named(&self.section, key, registry, columns)?));
+        }
+        if self.section.has(key) {
+            let cause = format!("{} takes no {key} array", self.rule_entry);
+            return Err(self.section.refuse(key, cause, format!("remove `{key}`")));
+        }
+        Ok(None)
+    }
+
     fn blame_rule<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.rule_entry.blame(work).map_err(|error| self.rule_section.locate(error))
     }
@@ -101,12 +112,15 @@ impl<'a> ExtendedScheme<'a> {
     fn build(
         &self,
         outer: Option<&ChosenFamily<'_>>,
-        inner: &ChosenFamily<'_>,
+        inner: Option<&ChosenFamily<'_>>,
         notes: &mut Vec<String>,
     ) -> Result<Box<dyn Scheme>> {
         self.check_closed_forms(outer, inner)?;
         let outer = outer.map(|outer| outer.pda(notes)).transpose()?;
-        let inner = inner.pda(notes)?;
+        let inner = match inner {
+            Some(inner) => inner.pda(notes)?,
+            None => single_row(self.width())?,
+        };
         self.blame_rule(|| {
             if let Some(outer) = &outer
                 && is_algorithm1(self.rule_entry)
@@ -116,6 +130,7 @@ impl<'a> ExtendedScheme<'a> {
                 return Ok(Box::new(scheme) as Box<dyn Scheme>);
             }
             let extension = self.rule.extend(outer.as_ref(), &inner)?;
+            notes.extend(self.rule.notes());
             from_extension(extension, &self.section.empty_config(), self.functions, self.policy)
         })
     }
@@ -124,7 +139,7 @@ impl<'a> ExtendedScheme<'a> {
     fn check_closed_forms(
         &self,
         outer: Option<&ChosenFamily<'_>>,
-        inner: &ChosenFamily<'_>,
+        inner: Option<&ChosenFamily<'_>>,
     ) -> Result<()> {
         let nodes = self.section.nodes();
         let mut outer_shape = None;
@@ -132,6 +147,7 @@ impl<'a> ExtendedScheme<'a> {
             let Some(shape) = outer.shape(nodes)? else { return Ok(()) };
             outer_shape = Some(shape);
         }
+        let Some(inner) = inner else { return Ok(()) };
         let Some(inner_shape) = inner.shape(self.width())? else { return Ok(()) };
         let loads = || Ok(self.rule.loads(outer_shape.as_ref(), &inner_shape, Policy::Independent));
         let Some(loads) = self.blame_rule(loads)? else { return Ok(()) };
@@ -146,6 +162,11 @@ fn read_policy(scheme: &Section<'_>) -> Result<Policy> {
     }
     scheme.one_of("query", "query policy", ["independent", "shared"])?;
     scheme.get("query")
+}
+
+/// What a rule that takes no inner array is given in its place.
+pub fn single_row(columns: usize) -> Result<Pda> {
+    Pda::new(Array::from_labels(1, columns, |_, column| Some(column))?)
 }
 
 /// The private scheme that a rule gave.

@@ -3,7 +3,7 @@
 mod extended;
 mod family;
 
-pub use extended::{check_anonymity, check_size, is_algorithm1, private_schedule};
+pub use extended::{check_anonymity, check_size, is_algorithm1, private_schedule, single_row};
 pub use family::{build_pda, closed_shape};
 
 use super::manifest::Section;

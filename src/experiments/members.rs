@@ -1,5 +1,6 @@
 //! A member of a family: the one array that it has for one setting of its keys and one size.
 
+use super::render::log10;
 use crate::runner::spec::registry::Entry;
 use crate::runner::spec::scheme::build_pda;
 use pcdc_core::scheme::{ArrayScheme, Scheme};
@@ -17,6 +18,8 @@ pub struct Member {
     pub shape: Shape,
     /// The family's name, if it comes from the user.
     pub user_part: Option<Arc<str>>,
+    /// The logarithm of its number of rows, to base 10.
+    pub log_rows: f64,
     family: Box<dyn Family>,
     columns: usize,
     pda: OnceCell<Option<Pda>>,
@@ -33,6 +36,7 @@ impl Member {
     pub fn new(table: Value, family: Box<dyn Family>, columns: usize, shape: Shape) -> Self {
         Self {
             table,
+            log_rows: log10(shape.rows()),
             shape,
             user_part: None,
             family,
@@ -40,6 +44,11 @@ impl Member {
             pda: OnceCell::new(),
             shared_query_ratios: OnceCell::new(),
         }
+    }
+
+    /// Gives it the array that has already been built, which a program may take long to print.
+    pub fn set_pda(&self, pda: Pda) {
+        let _ = self.pda.set(Some(pda));
     }
 
     /// Its array, or `None` if the family cannot build it.

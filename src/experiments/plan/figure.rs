@@ -1,0 +1,53 @@
+//! The plot of a plan.
+
+use super::advice::Advice;
+use super::candidate::PlannedScheme;
+use super::request::PlanRequest;
+use crate::experiments::render::plot::{Curves, Marker, Series, Style};
+use crate::experiments::render::scheme_names::{name_with_privacy, scheme_name, settings_labels};
+use crate::experiments::render::svg::Point;
+use crate::experiments::render::{brief, count, decimal, grouped};
+use crate::experiments::tradeoff_plot::Tradeoff;
+
+pub fn with_privacy(name: &str, request: &PlanRequest, scheme: &PlannedScheme) -> String {
+    name_with_privacy(name, scheme.privacy, request.functions)
+}
+
+/// The load against r for at most `top` points of the front, and the best of the user's parts.
+pub fn front(advice: &Advice<'_>, top: usize) -> Curves {
+    let request = advice.request;
+    let mut schemes = advice.rows(top);
+    for name in advice.user_parts() {
+        schemes.extend(advice.nearest_to_optimum(name));
+    }
+    let name_of =
+        |scheme: &&PlannedScheme| with_privacy(&scheme_name(&scheme.table), request, scheme);
+    let all_tables: Vec<_> = schemes.iter().map(|scheme| &scheme.table).collect();
+    let mut series = Vec::new();
+    for (index, group) in grouped(&schemes, name_of).into_iter().enumerate() {
+        let tables: Vec<_> = group.iter().map(|scheme| &scheme.table).collect();
+        let labels = settings_labels(&tables, &all_tables);
+        let mut markers = Vec::new();
+        for (scheme, label) in group.iter().zip(labels) {
+            let x = scheme.loads.computation.to_f64().value();
+            markers.push(marker(x, label, request, scheme));
+        }
+        let style = Style::Coloured(index);
+        series.push(Series { name: name_of(group[0]), style, line: Vec::new(), markers });
+    }
+    let PlanRequest { nodes, functions, network, .. } = *request;
+    Tradeoff { nodes, functions, network }.plot(series)
+}
+
+pub fn marker(x: f64, label: String, request: &PlanRequest, scheme: &PlannedScheme) -> Marker {
+    let loads = &scheme.loads;
+    let cost = request.cost(loads);
+    let tooltip = format!(
+        "{}: r = {}, load {}, F = {}",
+        brief(&scheme.table),
+        decimal(&loads.computation),
+        decimal(cost),
+        count(&loads.batches)
+    );
+    Marker { point: Point::new(x, cost.to_f64().value()), label, tooltip }
+}
