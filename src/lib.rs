@@ -6,6 +6,7 @@
 //! | to | use |
 //! |---|---|
 //! | take part in a run with a secret [`Task`] | [`Node`] |
+//! | look up secret keys in other members' data | [`ask`] |
 //! | run all K nodes as an experiment | [`Pipeline`] |
 //! | rank the schemes for a size, or for several | [`plan`], [`plan_sizes`] |
 //! | find an array with few integers | [`search`] |
@@ -38,11 +39,12 @@ mod cli;
 mod experiments;
 mod runner;
 
-pub use cli::main;
 #[doc(hidden)]
 pub use cli::out_of_memory;
+pub use cli::{main, main_with};
 pub use experiments::arrays::{
-    ArrayFormat, CheckedArray, describe_array, family_array, parse_array, read_array, show_array,
+    ArrayFormat, CheckedArray, describe_array, family_array, lower_bound, parse_array, read_array,
+    show_array,
 };
 pub use experiments::audit::{AuditRequest, Verdict, audit};
 pub use experiments::compare::{
@@ -59,6 +61,7 @@ pub use experiments::sweep::{
 };
 pub use pcdc_core::api::*;
 pub use pcdc_core::scheme::{Against, Assumption, Privacy};
+pub use runner::lookup::request::{AskRequest, Finding, ask};
 pub use runner::monitor::{Monitor, Phase, Status};
 pub use runner::node::{Node, keygen};
 pub use runner::pipeline::{Pipeline, RunResults};

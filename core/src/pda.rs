@@ -25,7 +25,6 @@ impl Pda {
     }
 
     /// [`Pda::new`], whose errors call each integer by `name`, as the array's author wrote it.
-    #[doc(hidden)]
     pub fn with_names(array: Array, name: &dyn Fn(usize) -> String) -> Result<Self> {
         let stars = stars_in_each_column(&array)?;
         let mut next = first_place_of_each_integer(&array, name)?;

@@ -4,6 +4,7 @@ use super::ManifestArguments;
 use super::rows::{RowFormat, Rows};
 use super::terminal::{self, Shown};
 use crate::runner::lookup::ask::{AskedKey, Asker};
+use crate::runner::lookup::request::find;
 use crate::{Monitor, Registry};
 use pcdc_core::{Error, Result};
 use pcdc_text::Document;
@@ -40,19 +41,17 @@ pub fn run(arguments: &Arguments, registry: Registry, monitor: &Monitor) -> Resu
     let asker = Asker::new(&manifest, &registry, arguments.id)?;
     let keys = read_keys()?;
     let shown = Shown { warnings: true, bar: false, waits: true };
-    let replies = terminal::watch(monitor, shown, || asker.ask(&keys, monitor))?;
+    let work = || find(&asker, &keys, arguments.by_member, monitor);
+    let all_findings = terminal::watch(monitor, shown, work)?;
 
     let mut rows = Rows::default();
-    for (index, (key, findings)) in keys.iter().zip(&replies.findings).enumerate() {
+    for (key, findings) in keys.iter().zip(all_findings) {
         if findings.is_empty() {
             let hint = hint_for_missing(&key.text);
             terminal::say(&format!("line {}: not found{hint}", key.line));
-        } else if arguments.by_member {
-            for finding in findings.chunks(1) {
-                rows.add(&replies.reduce(index, &key.text, finding)?, Some(finding[0].0));
-            }
-        } else {
-            rows.add(&replies.reduce(index, &key.text, findings)?, None);
+        }
+        for finding in findings {
+            rows.add(&finding.result, finding.member);
         }
     }
     terminal::print(rows.write(arguments.format, stdout().is_terminal())?)
@@ -90,8 +89,7 @@ fn read_keys() -> Result<Vec<AskedKey>> {
     let mut keys = Vec::new();
     for (line, text) in (1..).zip(document.text.lines()) {
         if !text.is_empty() {
-            // Keys are matched in Unicode's composed form (NFC), in which servers read their data.
-            keys.push(AskedKey { line, text: pcdc_text::compose(text) });
+            keys.push(AskedKey::new(line, text));
         }
     }
     if keys.is_empty() {

@@ -32,6 +32,7 @@ use crate::runner::spec::registry::Registry;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use pcdc_core::{Config, Error, Result};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -157,19 +158,33 @@ impl ManifestArguments {
 
 /// Runs the `pcdc` command line with the parts in `registry`.
 pub fn main(registry: Registry) -> ExitCode {
-    let Cli { verbose, command } = Cli::parse();
+    let mut arguments = std::env::args_os();
+    let name = arguments.next().unwrap_or_default();
+    let program = std::env::current_exe().map_or(name, PathBuf::into_os_string);
+    ExitCode::from(main_with(registry, vec![program], arguments.collect()))
+}
+
+/// [`main`] for a program that some other one runs, such as a script. `words` start this program
+/// again, and `arguments` are what follows them. It gives the exit status.
+pub fn main_with(registry: Registry, words: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    // The help names the program, and not its interpreter.
+    let name = match &words[..] {
+        [program] => program.clone(),
+        _ => "pcdc".into(),
+    };
+    let Cli { verbose, command } = Cli::parse_from([name].into_iter().chain(arguments));
     terminal::start_log(verbose);
     // A run keeps a file open for each node.
     let files = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
 
-    let outcome = Error::catch(|| dispatch(command, registry));
+    let outcome = Error::catch(|| dispatch(command, registry, words));
     signals::end_if_signalled();
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let Err(error) = outcome else { return 0 };
     if !signals::has_no_memory() {
         terminal::say(&format!("error: {error}"));
     }
-    ExitCode::from(if error.is_invalid() { 2 } else { 1 })
+    if error.is_invalid() { 2 } else { 1 }
 }
 
 /// Starts the threads that map. If that were left to their first use, a failure would be a panic.
@@ -182,7 +197,7 @@ fn start_worker_threads() -> Result<()> {
     }
 }
 
-fn dispatch(command: Command, registry: Registry) -> Result<()> {
+fn dispatch(command: Command, registry: Registry, words: Vec<OsString>) -> Result<()> {
     start_worker_threads()?;
     if let Command::Serve(arguments) = &command {
         return serve::run(arguments, registry);
@@ -192,14 +207,14 @@ fn dispatch(command: Command, registry: Registry) -> Result<()> {
         Command::Serve(_) => unreachable!("it has returned above"),
         Command::Ask(arguments) => ask::run(&arguments, registry, monitor),
         Command::Fingerprint(arguments) => keygen::fingerprint(&arguments),
-        Command::Run(arguments) => run::run(&arguments, registry, monitor),
+        Command::Run(arguments) => run::run(&arguments, registry, monitor, words),
         Command::Node(arguments) => node::run(&arguments, registry, monitor),
         Command::Init(arguments) => scaffold::init(&arguments),
         Command::Explain(arguments) => explain::run(&arguments, registry),
         Command::Index(arguments) => index::run(&arguments, registry, monitor),
         Command::Pda(command) => pda::run(command, registry, monitor),
         Command::Plan(arguments) => plan::run(&arguments, registry, monitor),
-        Command::Sweep(arguments) => sweep::run(&arguments, registry, monitor),
+        Command::Sweep(arguments) => sweep::run(&arguments, registry, monitor, words),
         Command::Audit(arguments) => audit::run(&arguments, registry, monitor),
         Command::Plugin(command) => plugin::run(command, registry),
         Command::Keygen(arguments) => keygen::run(&arguments),

@@ -10,6 +10,7 @@ use crate::runner::spec::Spec;
 use crate::{Against, Assumption, Monitor, Pipeline, Privacy, Registry, Report, Seconds};
 use indicatif::DecimalBytes;
 use pcdc_core::{Fraction, NodeId, Result, name_nodes};
+use std::ffi::OsString;
 use std::io::{IsTerminal, stdout};
 use std::path::PathBuf;
 
@@ -25,10 +26,15 @@ pub struct Arguments {
     trace: Option<PathBuf>,
 }
 
-pub fn run(arguments: &Arguments, registry: Registry, monitor: &Monitor) -> Result<()> {
+pub fn run(
+    arguments: &Arguments,
+    registry: Registry,
+    monitor: &Monitor,
+    command: Vec<OsString>,
+) -> Result<()> {
     let (manifest, registry) = arguments.manifest.load(registry)?;
     let trace = arguments.trace.clone();
-    let options = PipelineOptions { monitor: monitor.clone(), trace, has_node_command: true };
+    let options = PipelineOptions { monitor: monitor.clone(), trace, command: Some(command) };
     let (pipeline, run) = terminal::watch(monitor, Shown::PROGRESS, || {
         let pipeline = Pipeline::assemble_with(&manifest, &registry, options)?;
         let run = pipeline.run_to_files()?;

@@ -5,11 +5,19 @@ use super::terminal::{self, Shown};
 use crate::experiments::render::columns;
 use crate::{Monitor, Registry, SweepRequest, sweep};
 use pcdc_core::{Error, Result};
+use std::ffi::OsString;
 
-pub fn run(arguments: &ManifestArguments, registry: Registry, monitor: &Monitor) -> Result<()> {
+pub fn run(
+    arguments: &ManifestArguments,
+    registry: Registry,
+    monitor: &Monitor,
+    command: Vec<OsString>,
+) -> Result<()> {
     let (manifest, registry) = arguments.load(registry)?;
-    let mut request = SweepRequest::new(&manifest).with_monitor(monitor).on_step(terminal::say);
-    request.has_node_command = true;
+    let request = SweepRequest::new(&manifest)
+        .with_monitor(monitor)
+        .with_command(command)
+        .on_step(terminal::say);
     // The line for each step takes the place of a bar.
     let shown = Shown { bar: false, ..Shown::PROGRESS };
     let results = terminal::watch(monitor, shown, || sweep(&request, &registry))?;

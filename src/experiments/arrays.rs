@@ -1,9 +1,11 @@
 //! Reading, checking and showing one array, as `pcdc pda` does.
 
+use super::bounds;
 use super::render::array;
 use crate::runner::spec::registry::Registry;
 use crate::runner::spec::scheme::build_pda;
 use pcdc_arrays::Reading;
+use pcdc_builtin::atlas::Size;
 use pcdc_core::{Config, Error, Kind, Pda, Result};
 use std::path::Path;
 
@@ -130,4 +132,14 @@ pub fn show_array(pda: &Pda, format: ArrayFormat) -> String {
 /// ```
 pub fn describe_array(pda: &Pda) -> String {
     array::verdict(pda)
+}
+
+/// No PDA with the same K, F and Z as `pda` has fewer integers than this.
+///
+/// ```
+/// assert_eq!(pcdc::lower_bound(&pcdc::parse_array("* 1\n2 *", None)?.pda), 1);
+/// # Ok::<(), pcdc::Error>(())
+/// ```
+pub fn lower_bound(pda: &Pda) -> usize {
+    bounds::lower_bound(Size::of(pda))
 }

@@ -1,6 +1,6 @@
 //! A whole run for an experiment: all K nodes, in this process or through a launcher.
 
-use super::launch::{Launch, launch};
+use super::launch::{Launch, Launcher, launch};
 use super::monitor::Monitor;
 use super::node::{Node, driver, summary};
 use super::results::output::{self, PendingFile, Readers, check_replaceable, publish};
@@ -16,6 +16,7 @@ use pcdc_input::Input;
 use pcdc_node::{Observer, RunLog};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -32,8 +33,8 @@ pub struct Pipeline {
     /// Each node's. A launcher's nodes open their own, so it may never be needed.
     workloads: OnceLock<Vec<Workload>>,
     assembly_time: Duration,
-    /// Whether this program has the `node` command, which a launcher starts.
-    has_node_command: bool,
+    /// The words that start the `pcdc` command, for a launcher.
+    command: Option<Vec<OsString>>,
 }
 
 /// What the `pcdc` command adds to a pipeline.
@@ -41,7 +42,7 @@ pub struct Pipeline {
 pub(crate) struct PipelineOptions {
     pub monitor: Monitor,
     pub trace: Option<PathBuf>,
-    pub has_node_command: bool,
+    pub command: Option<Vec<OsString>>,
 }
 
 /// The results of a run that were kept in memory.
@@ -78,7 +79,7 @@ impl Pipeline {
             trace: options.trace,
             workloads: OnceLock::new(),
             assembly_time: Duration::ZERO,
-            has_node_command: options.has_node_command,
+            command: options.command,
         };
         if pipeline.spec.run.launcher.is_none() {
             pipeline.workloads()?;
@@ -91,6 +92,14 @@ impl Pipeline {
     #[must_use]
     pub fn with_monitor(mut self, monitor: &Monitor) -> Self {
         self.monitor = monitor.clone();
+        self
+    }
+
+    /// Allows `run.launcher`, which then starts each node with these `words` and the arguments of
+    /// `pcdc node`. They must start the `pcdc` command, or a program that calls [`main`](crate::main).
+    #[must_use]
+    pub fn with_command(mut self, words: Vec<OsString>) -> Self {
+        self.command = Some(words);
         self
     }
 
@@ -282,12 +291,14 @@ impl Pipeline {
     /// Runs each node as a process of its own, if the manifest has a launcher.
     fn launch_if_asked(&self, log: &RunLog) -> Result<Option<(FinishedRun, Launch)>> {
         let Some(words) = &self.spec.run.launcher else { return Ok(None) };
-        if !self.has_node_command {
-            return Err(Error::invalid("`run.launcher` needs a program with the `node` command")
-                .fix("remove the key, or run the manifest through `pcdc::main`"));
-        }
+        let Some(command) = &self.command else {
+            let cause = "`run.launcher` needs a program with the `node` command and the same parts";
+            return Err(Error::invalid(cause)
+                .fix("remove the key, or run the manifest with the `pcdc` command"));
+        };
         let start = Instant::now() - self.assembly_time;
-        let (outcomes, launch) = launch(&self.spec, words, &self.monitor, log)?;
+        let (outcomes, launch) =
+            launch(&self.spec, &Launcher { words, command }, &self.monitor, log)?;
         let seconds = Seconds::slowest(outcomes.values().map(|it| &it.seconds), start.elapsed());
         let report = Report::new(summary(&self.spec, log.warnings()), &outcomes, seconds);
         Ok(Some((FinishedRun { report, outcomes }, launch)))

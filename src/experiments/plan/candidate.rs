@@ -2,6 +2,7 @@
 
 use super::request::PlanRequest;
 use crate::experiments::optimum::{optimum_for, ratio};
+use crate::experiments::render::brief;
 use pcdc_core::scheme::Privacy;
 use pcdc_core::{Fraction, Loads, Natural, Policy};
 use serde_json::Value;
@@ -52,6 +53,11 @@ impl PlannedScheme {
     /// for the `request`. It is `None` for `pir`, `encrypted` and a scheme that hides nothing.
     pub fn private_optimum(&self, request: &PlanRequest) -> Option<Fraction> {
         optimum_for(self.privacy, request.nodes, &self.loads.computation, request.network)
+    }
+
+    /// Its kind and its keys in few words, such as `construction2 r1=1 r2=2 shared`.
+    pub fn name(&self) -> String {
+        brief(&self.table)
     }
 
     /// The names of its parts that come from the user, and are not built in.

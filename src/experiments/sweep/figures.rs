@@ -9,12 +9,20 @@ use crate::experiments::render::plot::{Figure, write_latex};
 use crate::experiments::render::{brief, grouped, latex, rounded};
 use crate::runner::results::output::write_file;
 use pcdc_core::Result;
-use std::path::Path;
 
-/// Writes all of them into the sweep's folder.
-pub fn write(results: &Results, names: &Names) -> Result<()> {
+/// Writes all of them into the sweep's folder, and gives the names of the plots.
+pub fn write(results: &Results, names: &Names) -> Result<Vec<String>> {
     let folder = &results.folder;
-    let phases = write_figure(folder, "phases", &phases::bars(results))?;
+    let mut written = Vec::new();
+    // Writes `name.tex` and `name.svg`, and gives the SVG.
+    let mut write_figure = |name: &str, figure: &dyn Figure| -> Result<String> {
+        write_latex(&folder.join(format!("{name}.tex")), &figure.pgfplots())?;
+        let svg = figure.svg();
+        write_file(&folder.join(format!("{name}.svg")), &svg)?;
+        written.push(name.to_owned());
+        Ok(svg)
+    };
+    let phases = write_figure("phases", &phases::bars(results))?;
     let mut plots = page::Plots { loads: String::new(), batches: String::new(), phases };
 
     // Each K and Q has plots of its own. The file names of the smallest size have no suffix.
@@ -26,29 +34,22 @@ pub fn write(results: &Results, names: &Names) -> Result<()> {
         let comparison = Comparison::new(rows, names);
         let broadcast = comparison.loads(Network::Broadcast);
         let unicast = comparison.loads(Network::Unicast);
-        plots.loads += &write_figure(folder, &format!("tradeoff{suffix}"), &broadcast)?;
-        plots.loads += &write_figure(folder, &format!("delivered{suffix}"), &unicast)?;
-        plots.batches += &write_figure(folder, &format!("batches{suffix}"), &comparison.batches())?;
+        plots.loads += &write_figure(&format!("tradeoff{suffix}"), &broadcast)?;
+        plots.loads += &write_figure(&format!("delivered{suffix}"), &unicast)?;
+        plots.batches += &write_figure(&format!("batches{suffix}"), &comparison.batches())?;
     }
     if results.rows.iter().any(|row| row.report.nodes != results.rows[0].report.nodes) {
         let all = Comparison::new(&results.rows.iter().collect::<Vec<_>>(), names);
-        plots.loads.insert_str(0, &write_figure(folder, "sizes", &all.sizes())?);
+        plots.loads.insert_str(0, &write_figure("sizes", &all.sizes())?);
     }
     write_file(&folder.join("report.html"), page::html(results, &plots))?;
-    write_latex(&folder.join("results.tex"), &latex_table(results))
+    write_latex(&folder.join("results.tex"), &latex_table(results))?;
+    Ok(written)
 }
 
 /// K and Q.
 fn size(row: &Row) -> (usize, usize) {
     (row.report.nodes, row.report.functions)
-}
-
-/// Writes `name.tex` and `name.svg`, and returns the SVG.
-fn write_figure(folder: &Path, name: &str, figure: &dyn Figure) -> Result<String> {
-    write_latex(&folder.join(format!("{name}.tex")), &figure.pgfplots())?;
-    let svg = figure.svg();
-    write_file(&folder.join(format!("{name}.svg")), &svg)?;
-    Ok(svg)
 }
 
 /// The measured loads of each combination.

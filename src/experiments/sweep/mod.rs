@@ -31,6 +31,7 @@ use pcdc_core::{Error, Result};
 use pcdc_node::RunLog;
 use serde_json::Value;
 use std::collections::HashSet;
+use std::ffi::OsString;
 use std::fs::File;
 use std::sync::Arc;
 use std::time::Instant;
@@ -40,26 +41,27 @@ pub struct SweepRequest {
     manifest: Manifest,
     monitor: Monitor,
     on_step: Box<dyn Fn(&str) + Send + Sync>,
-    /// Whether this program has the `node` command, which a launcher starts.
-    pub(crate) has_node_command: bool,
+    command: Option<Vec<OsString>>,
 }
 
 impl SweepRequest {
     /// The sweep that the `[sweep]` table of `manifest` describes.
     pub fn new(manifest: &Manifest) -> Self {
         let on_step = Box::new(|_: &str| {});
-        Self {
-            manifest: manifest.clone(),
-            monitor: Monitor::new(),
-            on_step,
-            has_node_command: false,
-        }
+        Self { manifest: manifest.clone(), monitor: Monitor::new(), on_step, command: None }
     }
 
     /// Lets `monitor` watch and cancel the sweep. The runs that are done by then are kept.
     #[must_use]
     pub fn with_monitor(mut self, monitor: &Monitor) -> Self {
         self.monitor = monitor.clone();
+        self
+    }
+
+    /// Allows `run.launcher`, as [`Pipeline::with_command`] does.
+    #[must_use]
+    pub fn with_command(mut self, words: Vec<OsString>) -> Self {
+        self.command = Some(words);
         self
     }
 
@@ -153,7 +155,7 @@ impl Sweep<'_> {
         let options = PipelineOptions {
             monitor: self.request.monitor.clone(),
             trace: None,
-            has_node_command: self.request.has_node_command,
+            command: self.request.command.clone(),
         };
         Pipeline::assemble_with(manifest, self.registry, options)
     }
@@ -282,7 +284,7 @@ impl Sweep<'_> {
         }
         self.results.warnings = self.log.warnings();
         self.results.write_tables()?;
-        figures::write(&self.results, &self.grid.series)?;
+        self.results.plots = figures::write(&self.results, &self.grid.series)?;
         Ok(self.results)
     }
 }

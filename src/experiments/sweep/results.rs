@@ -53,6 +53,8 @@ pub struct Results {
     pub done_earlier: usize,
     /// What gave no row.
     pub skipped: Vec<Skipped>,
+    /// The names of its plots. The folder has each as a `.svg` and as a `.tex` file.
+    pub plots: Vec<String>,
     /// The warnings of the sweep and of its new runs, each once.
     pub warnings: Vec<String>,
 }
@@ -77,6 +79,11 @@ fn flatten(prefix: &str, value: &Value, fields: &mut Vec<(String, String)>) {
 }
 
 impl Row {
+    /// Its scheme in few words, such as `construction2 r1=1 r2=2 shared`.
+    pub fn name(&self) -> String {
+        brief(&self.scheme)
+    }
+
     /// How its scheme hides a task.
     pub(crate) fn privacy(&self) -> Privacy {
         self.report.privacy.expect("a sweep fills it in where a stored report lacks it")
@@ -108,7 +115,15 @@ impl Row {
 
 impl Results {
     pub(crate) fn new(folder: PathBuf, keys: Vec<String>) -> Self {
-        Self { folder, keys, rows: vec![], done_earlier: 0, skipped: vec![], warnings: vec![] }
+        Self {
+            folder,
+            keys,
+            rows: vec![],
+            done_earlier: 0,
+            skipped: vec![],
+            plots: vec![],
+            warnings: vec![],
+        }
     }
 
     /// Of each combination's repeats, the one with the median time.

@@ -1,6 +1,6 @@
 //! The launching side: starts the nodes, and waits until they have ended or the run has failed.
 
-use super::processes::{Exit, GRACE_PERIOD, Processes};
+use super::processes::{Exit, GRACE_PERIOD, Launcher, Processes};
 use super::workspace::{Ending, Workspace};
 use crate::runner::monitor::{ExitGuard, Monitor};
 use crate::runner::node::driver::first_cause;
@@ -31,14 +31,14 @@ impl Launch {
 /// Runs the nodes with `words` before their command. Gives the outcome of each that has a result.
 pub fn launch(
     spec: &Spec,
-    words: &[String],
+    launcher: &Launcher<'_>,
     monitor: &Monitor,
     log: &RunLog,
 ) -> Result<(BTreeMap<NodeId, NodeOutcome>, Launch)> {
     let exit_guard = monitor.delay_exit();
     create_private_folder(&spec.run.output)?;
     let workspace = Workspace::create(spec, &new_run_id())?;
-    let processes = Processes::start(words, spec.nodes, &workspace)?;
+    let processes = Processes::start(launcher, spec.nodes, &workspace)?;
     let pending = NodeId::all(spec.nodes).collect();
     let watch = Watch { spec, workspace: &workspace, processes, pending, endings: Vec::new() };
 

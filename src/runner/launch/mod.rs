@@ -11,3 +11,4 @@ mod workspace;
 
 pub use launched::run_launched;
 pub use launcher::{Launch, launch};
+pub use processes::Launcher;

@@ -13,6 +13,14 @@ const POLL_INTERVAL: Duration = Duration::from_millis(1);
 /// How long the processes have to end by themselves before they are killed.
 pub const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
+/// How a node's process is started.
+pub struct Launcher<'a> {
+    /// The manifest's `run.launcher`, such as `mpirun -n {nodes}`.
+    pub words: &'a [String],
+    /// The words that start the `pcdc` command.
+    pub command: &'a [OsString],
+}
+
 /// The running processes. They end when this is dropped, or when this process dies.
 pub struct Processes {
     group: ProcessGroup,
@@ -33,12 +41,13 @@ pub struct Exit {
 
 impl Processes {
     /// Starts one process for each node if `words` is empty or has `{node}`, and else one for all.
-    pub fn start(words: &[String], nodes: usize, workspace: &Workspace) -> Result<Self> {
+    pub fn start(launcher: &Launcher<'_>, nodes: usize, workspace: &Workspace) -> Result<Self> {
+        let words = launcher.words;
         let mut processes = Self { group: ProcessGroup::new()?, running: Vec::new() };
         let is_for_each = words.is_empty() || words.iter().any(|word| word.contains("{node}"));
         let ids = if is_for_each { NodeId::all(nodes).map(Some).collect() } else { vec![None] };
         for node in ids {
-            let line = command_line(words, node, nodes, workspace)?;
+            let line = command_line(launcher, node, nodes, workspace);
             let mut command = Command::new(&line[0]);
             command.args(&line[1..]).stdin(Stdio::null()).stdout(std::io::stderr());
             let child = processes.group.spawn(&mut command).map_err(|error| {
@@ -93,21 +102,24 @@ impl Drop for Processes {
 
 /// The launcher's `words` with their placeholders filled in, and then the node's own command.
 fn command_line(
-    words: &[String],
+    launcher: &Launcher<'_>,
     node: Option<NodeId>,
     nodes: usize,
     workspace: &Workspace,
-) -> Result<Vec<OsString>> {
+) -> Vec<OsString> {
+    let Launcher { words, command } = *launcher;
     let number = node.map(|node| node.to_string()).unwrap_or_default();
     let mut line: Vec<OsString> = Vec::new();
     for word in words {
         line.push(word.replace("{nodes}", &nodes.to_string()).replace("{node}", &number).into());
     }
-    let program = std::env::current_exe()?;
-    if words.iter().any(|word| is_remote_shell(word)) {
-        line.push(shell_words::quote(&program.to_string_lossy()).into_owned().into());
-    } else {
-        line.push(program.into());
+    let is_for_shell = words.iter().any(|word| is_remote_shell(word));
+    for word in command {
+        if is_for_shell {
+            line.push(shell_words::quote(&word.to_string_lossy()).into_owned().into());
+        } else {
+            line.push(word.clone());
+        }
     }
     line.extend(["node".into(), workspace.to_argument().into(), "--launched".into()]);
     if let Some(node) = node {
@@ -116,7 +128,7 @@ fn command_line(
     if tracing::enabled!(tracing::Level::INFO) {
         line.push("-v".into());
     }
-    Ok(line)
+    line
 }
 
 /// Whether `word` names a program that hands its arguments to a shell on another host.

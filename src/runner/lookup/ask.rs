@@ -4,7 +4,7 @@
 
 use super::spec::LookupSpec;
 use crate::runner::monitor::Monitor;
-use crate::runner::node::driver::block_on;
+use crate::runner::node::driver::{block_on, cancellation};
 use crate::runner::spec::manifest::Manifest;
 use crate::runner::spec::registry::Registry;
 use futures_util::stream::{FuturesUnordered, StreamExt};
@@ -23,6 +23,13 @@ const TIMEOUTS_FOR_AN_ANSWER: u32 = 10;
 pub struct AskedKey {
     pub line: usize,
     pub text: String,
+}
+
+impl AskedKey {
+    /// Keys are matched in Unicode's composed form (NFC), in which servers read their data.
+    pub fn new(line: usize, text: &str) -> Self {
+        Self { line, text: pcdc_text::compose(text) }
+    }
 }
 
 /// A member who wants to ask.
@@ -115,7 +122,10 @@ impl Calls<'_> {
         let LookupSpec { spec, quic, session, .. } = self.lookup;
         let dialler = Dialler::open(quic, session).map_err(|error| spec.transport.locate(error))?;
         self.log.warn_all(dialler.warnings());
-        let answers = self.greet_and_ask(&dialler).await;
+        let answers = tokio::select! {
+            answers = self.greet_and_ask(&dialler) => answers,
+            error = cancellation(&self.log.progress) => Err(error),
+        };
         dialler.leave().await;
         answers
     }

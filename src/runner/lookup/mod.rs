@@ -5,5 +5,6 @@
 pub mod ask;
 mod metrics;
 mod quota;
+pub mod request;
 pub mod server;
 mod spec;

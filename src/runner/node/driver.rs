@@ -156,7 +156,7 @@ fn new_session(spec: &Spec, nodes: &[(Node, Task)]) -> Session {
 }
 
 /// Ends only when the work is cancelled.
-async fn cancellation(progress: &Progress) -> Error {
+pub async fn cancellation(progress: &Progress) -> Error {
     loop {
         if let Err(cancelled) = progress.check_cancelled() {
             return cancelled;

@@ -34,13 +34,9 @@ def main() -> None:
             "struct": [{"a": "x", "b": 1.5}, None],
         }
     )
-    pq.write_table(
-        types, folder / "types.parquet", store_schema=False, write_statistics=False
-    )
+    pq.write_table(types, folder / "types.parquet", store_schema=False, write_statistics=False)
     spark = types.select(["id", "moment"])
-    pq.write_table(
-        spark, folder / "int96.parquet", use_deprecated_int96_timestamps=True
-    )
+    pq.write_table(spark, folder / "int96.parquet", use_deprecated_int96_timestamps=True)
 
     rows = range(1500)
     sales = pa.table(
@@ -54,9 +50,7 @@ def main() -> None:
     )
     for codec in ["snappy", "gzip", "zstd", "brotli"]:
         path = folder / f"sales-{codec}.parquet"
-        pq.write_table(
-            sales, path, compression=codec, row_group_size=1100, store_schema=False
-        )
+        pq.write_table(sales, path, compression=codec, row_group_size=1100, store_schema=False)
 
 
 if __name__ == "__main__":

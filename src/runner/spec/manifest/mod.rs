@@ -92,6 +92,19 @@ impl Manifest {
         self.put(&key, value, Origin::Setting(format!("--set {assignment}")))
     }
 
+    /// Sets the value of a dotted `key`, such as `scheme.r2`. It may be a whole table.
+    pub fn set_value(&mut self, key: &str, value: Value) -> Result<()> {
+        let mut paths = Vec::new();
+        add_paths(&value, key.split('.').map(str::to_owned).collect(), &mut paths);
+        self.put(key, value, Origin::Setting(key.to_owned()))?;
+        // With no line to point at, an error names the whole path of its key.
+        for path in paths {
+            let origin = Origin::Setting(path.join("."));
+            Arc::make_mut(&mut self.origins).insert(path, origin);
+        }
+        Ok(())
+    }
+
     /// Sets a value on pcdc's own behalf. Errors name `author` as its origin.
     pub(crate) fn replace(
         &mut self,
@@ -224,6 +237,14 @@ impl Manifest {
         };
         error.located(located)
     }
+}
+
+/// Adds the paths of all keys within `value`, which lies at `path`.
+fn add_paths(value: &Value, path: KeyPath, paths: &mut Vec<KeyPath>) {
+    for (key, inner) in value.as_object().into_iter().flatten() {
+        add_paths(inner, [&path[..], std::slice::from_ref(key)].concat(), paths);
+    }
+    paths.push(path);
 }
 
 fn spell_out(table: &mut Map<String, Value>, keys: &[&str]) {
