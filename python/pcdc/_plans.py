@@ -167,7 +167,7 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        """Which schemes of the built-in parts were left out. Some are at most sizes."""
+        """Which schemes were too large to work out. At most sizes, there are some."""
         return self._native.notes()
 
     def to_pandas(self) -> pandas.DataFrame:

@@ -147,7 +147,7 @@ impl Family for PythonFamily {
     fn array(&self, columns: usize) -> Result<Array> {
         let BoundCallable { callable, keys } = &self.0;
         let pda: Option<Py<Pda>> =
-            in_python(|py| Ok(callable.call1(py, (columns, keys))?.extract(py)?))?;
+            in_python(|py| callable.call1(py, (columns, keys))?.extract(py).map_err(PyErr::from))?;
         let pda = pda.ok_or_else(|| declined(format!("{columns} columns")))?;
         Ok(Array::clone(&pda.get().0))
     }
@@ -177,7 +177,7 @@ impl Rule for PythonRule {
         let functions = self.config.functions();
         let arguments = (nodes, functions, outer.cloned().map(Pda), Pda(inner.clone()), keys);
         let extended: Option<Extended> =
-            in_python(|py| Ok(callable.call1(py, arguments)?.extract(py)?))?;
+            in_python(|py| callable.call1(py, arguments)?.extract(py))?;
         let (pda, senders) =
             extended.ok_or_else(|| declined(format!("{nodes} nodes and {functions} functions")))?;
         let mut extension = Extension::new(Array::clone(&pda.get().0));

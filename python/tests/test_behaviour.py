@@ -109,6 +109,7 @@ def test_everything_has_a_docstring_whose_examples_hold():
 
 def test_the_manuals_examples_run():
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    plugins = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", plugins.split("\n## ")[1] + page, re.DOTALL)
     output = python("\n".join(blocks), stdout=subprocess.PIPE).communicate()[0]
     assert "red\\t2" in output.splitlines()[-1]

@@ -52,7 +52,9 @@ def test_a_plan_is_the_commands_with_exact_loads(command):
             listed["private_optimum"] and Fraction(listed["private_optimum"])
         )
     assert ">recommended" in plan._repr_html_()
-    assert "not against collusion" in repr(pcdc.Table(it for it in plan.schemes if "pir" in it.name))
+    assert "not against collusion" in repr(
+        pcdc.Table(it for it in plan.schemes if "pir" in it.name)
+    )
 
 
 def test_pandas_holds_numbers_of_any_size():

@@ -26,7 +26,7 @@ pub struct Families<'a> {
 pub struct Omissions {
     /// The notes on the user's own parts, and on the request.
     pub notes: BTreeSet<String>,
-    /// The notes that every plan of this size has.
+    /// The notes on the built-in parts, and on arrays of other than K or Q columns.
     pub routine: BTreeSet<String>,
     /// The user's parts that have no array at all at this size.
     pub absent: Vec<AbsentPart>,
@@ -49,16 +49,19 @@ impl<'a> Families<'a> {
     /// Every array with this many `columns`, for a scheme with the K and m of `base`.
     pub fn members(&mut self, base: &Config, columns: usize) -> Result<Vec<Member>> {
         let PlanRequest { nodes, functions, monitor, .. } = self.request;
+        let usual_columns = *nodes.max(functions);
+        let Omissions { notes, routine, .. } = &mut self.omissions;
         let mut members = Vec::new();
         for search in &mut self.searches {
-            let effort = effort(&search.part, base, columns, *nodes.max(functions));
-            members.extend(search.members(
-                base,
-                columns,
-                effort,
-                monitor,
-                &mut self.omissions.notes,
-            )?);
+            let effort = effort(&search.part, base, columns, usual_columns);
+            if columns <= usual_columns || search.part.reads_a_file() {
+                members.extend(search.members(base, columns, effort, monitor, notes)?);
+            } else {
+                // The user has not asked about this size, so a note on it explains no absence.
+                let has_note = search.has_note;
+                members.extend(search.members(base, columns, effort, monitor, routine)?);
+                search.has_note = has_note;
+            }
         }
         Ok(members)
     }

@@ -20,15 +20,26 @@ pub fn front(advice: &Advice<'_>, top: usize) -> Curves {
     for name in advice.user_parts() {
         schemes.extend(advice.nearest_to_optimum(name));
     }
-    let name_of =
-        |scheme: &&PlannedScheme| with_privacy(&scheme_name(&scheme.table), request, scheme);
+    let is_other = |it: &PlannedScheme| it.user_parts.is_empty() && it.table["kind"] == "extended";
+    let name_of = |scheme: &&PlannedScheme| {
+        // Each other pair of built-in families would be a series of its own, and fill the legend.
+        let name =
+            if is_other(scheme) { "other built-in".to_owned() } else { scheme_name(&scheme.table) };
+        with_privacy(&name, request, scheme)
+    };
     let all_tables: Vec<_> = schemes.iter().map(|scheme| &scheme.table).collect();
     let mut series = Vec::new();
     for (index, group) in grouped(&schemes, name_of).into_iter().enumerate() {
         let tables: Vec<_> = group.iter().map(|scheme| &scheme.table).collect();
         let labels = settings_labels(&tables, &all_tables);
         let mut markers = Vec::new();
-        for (scheme, label) in group.iter().zip(labels) {
+        for (scheme, settings) in group.iter().zip(labels) {
+            let batches = format!("F={}", count(&scheme.loads.batches));
+            let label = if is_other(scheme) || settings.is_empty() {
+                batches
+            } else {
+                format!("{settings}, {batches}")
+            };
             let x = scheme.loads.computation.to_f64().value();
             markers.push(marker(x, label, request, scheme));
         }

@@ -49,7 +49,7 @@ const DEFAULT_TEXT_ROWS: usize = 20;
 /// ```
 pub fn plan(request: &PlanRequest, registry: &Registry) -> Result<Plan> {
     let (ranking, omissions) = search::rank_schemes(request, registry)?;
-    let notes = omissions.routine.iter().cloned().collect();
+    let notes = omissions.routine.difference(&omissions.notes).cloned().collect();
     Ok(Plan { ranking, notes, warnings: omissions.into_warnings(request)? })
 }
 
@@ -60,7 +60,7 @@ pub struct Plan {
     /// What it left out of the user's own parts, and what was assumed in reading an array. Show
     /// these to the user.
     pub warnings: Vec<String>,
-    /// Which schemes of the built-in parts it left out, as it must at all but the smallest sizes.
+    /// Which other schemes it left out, as it must at all but the smallest sizes.
     pub notes: Vec<String>,
 }
 

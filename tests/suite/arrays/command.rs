@@ -157,7 +157,7 @@ fn a_plan_does_not_ask_a_script_for_an_array_that_it_could_never_print() {
 
 #[test]
 fn the_manuals_first_family_is_the_starter_and_its_commands_work() {
-    let page = include_str!("../../../docs/plugins.md").split("\n## ").nth(1).unwrap();
+    let page = include_str!("../../../docs/plugins.md").split("\n## ").nth(2).unwrap();
     let blocks = |language| page.split("```").filter_map(move |block| block.strip_prefix(language));
     let place = Place::new();
     let ended = place.sh(&format!("set -e{}", blocks("sh").collect::<String>())).ok();

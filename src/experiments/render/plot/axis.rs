@@ -3,7 +3,7 @@
 use crate::experiments::render::rounded;
 
 /// An axis is logarithmic if its largest value is more than this many times its smallest.
-const MAX_LINEAR_RATIO: f64 = 25.0;
+const MAX_LINEAR_RATIO: f64 = 50.0;
 /// The most intervals between the ticks of a linear axis.
 const MAX_LINEAR_STEPS: f64 = 8.0;
 /// The most intervals between the ticks of an axis of whole numbers.
