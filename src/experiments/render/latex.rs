@@ -40,8 +40,8 @@ pub fn table(rows: &[SchemeRow]) -> String {
 /// cells of the `rows` are text. A rule stands between sections.
 pub fn numbers_table(header: &[&str], sections: &[Vec<Vec<String>>]) -> String {
     let numbers = "r".repeat(header.len() - 1);
-    let mut text =
-        format!("{MARK}\n\\begin{{tabular}}{{@{{}}p{{0.27\\linewidth}}{numbers}@{{}}}}\n");
+    let mut text = format!("{MARK}\n{{\\footnotesize\\setlength{{\\tabcolsep}}{{4pt}}%\n");
+    text += &format!("\\begin{{tabular}}{{@{{}}p{{0.3\\linewidth}}{numbers}@{{}}}}\n");
     text += &format!("\\hline\n{} \\\\\n", header.join(" & "));
     for rows in sections {
         text += "\\hline\n";
@@ -51,7 +51,7 @@ pub fn numbers_table(header: &[&str], sections: &[Vec<Vec<String>>]) -> String {
             text += &format!("\\raggedright {name} & {} \\\\\n", numbers.join(" & "));
         }
     }
-    text + "\\hline\n\\end{tabular}\n"
+    text + "\\hline\n\\end{tabular}}\n"
 }
 
 /// Sets `1.23e45` with a power of ten, and anything else as text.

@@ -39,15 +39,17 @@ pub fn coordinates(points: impl IntoIterator<Item = Point>) -> String {
 /// The options that set up `axis`. Its `name` is `x` or `y`.
 pub fn axis_options(name: char, axis: &Axis) -> String {
     let ticks: Vec<_> = axis.ticks.iter().map(|&tick| six_digits(tick).to_string()).collect();
-    let mut scale = format!("{name}tick={{{}}}", ticks.join(","));
-    if axis.scale != Scale::Linear {
-        let text = |&tick: &f64| match axis.scale {
-            Scale::Exponents => format!("$10^{{{tick}}}$"),
-            _ => axis.tick_text(tick),
-        };
-        let texts: Vec<String> = axis.ticks.iter().map(text).collect();
-        scale += &format!(", {name}ticklabels={{{},}}", texts.join(","));
-    }
+    let text = |&tick: &f64| match axis.scale {
+        Scale::Exponents => format!("$10^{{{tick}}}$"),
+        _ => axis.tick_text(tick),
+    };
+    let texts: Vec<String> = axis.ticks.iter().map(text).collect();
+    // The labels are given in full, so pgfplots must not add a common factor to them.
+    let mut scale = format!(
+        "{name}tick={{{}}}, {name}ticklabels={{{},}}, scaled {name} ticks=false",
+        ticks.join(","),
+        texts.join(",")
+    );
     if axis.is_log() {
         scale += &format!(", {name}mode=log");
     }
