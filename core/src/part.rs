@@ -134,6 +134,7 @@ impl Part {
     }
 
     /// Declares keys that follow from the values of other keys, as the placeholders of a command do.
+    /// Plans and checks fill them in, but a manifest may leave them out.
     #[doc(hidden)]
     #[must_use]
     pub fn more_keys(mut self, keys: impl Fn(&Config) -> Vec<Key> + Send + Sync + 'static) -> Self {
@@ -202,10 +203,11 @@ impl Part {
     /// Builds it, after checking that `config` has the required keys and no unknown ones.
     #[doc(hidden)]
     pub fn build(&self, config: &Config) -> Result<Instance> {
-        match self.more_keys {
-            Some(_) => Key::check(&self.keys_for(config), config)?,
-            None => Key::check(&self.keys, config)?,
+        let mut keys = self.keys.clone();
+        if let Some(more_keys) = &self.more_keys {
+            keys.extend(more_keys(config).into_iter().map(Key::optional));
         }
+        Key::check(&keys, config)?;
         (self.build)(config)
     }
 }

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from . import _native
-from ._errors import warn
+from ._errors import Error, warn
 from ._labels import UNNAMED, Numbered, number_cells
 from ._tables import optional_module, with_caption
 
@@ -53,6 +53,8 @@ class Pda:
         if isinstance(cells, Pda):
             self._native, notes = cells._native, list[str]()
         elif isinstance(cells, str):
+            if "*" not in cells and os.path.isfile(cells):
+                raise Error("text is read as an array, and not as a file's name", "give a `Path`")
             self._native, notes = _native.parse_array(cells, star_text)
         elif isinstance(cells, os.PathLike):
             self._native, notes = _native.read_array(cells, star_text)

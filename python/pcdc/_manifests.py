@@ -18,9 +18,15 @@ Settings = Mapping[str, Any] | None
 class Setup:
     """All that one call of the library needs to work on a manifest."""
 
-    def __init__(self, manifest: ManifestLike, settings: Settings, progress: bool | None) -> None:
+    def __init__(
+        self,
+        manifest: ManifestLike,
+        settings: Settings,
+        progress: bool | None,
+        is_private: bool = False,
+    ) -> None:
         refuse_after_fork()
-        self.work = Work(progress)
+        self.work = Work(progress, is_private)
         self.parts = Parts(self.work)
         if isinstance(manifest, Mapping):
             self.manifest = _native.Manifest(None)

@@ -75,7 +75,7 @@ def run_node(
         raise Error("`function` is not a function's number", "give a whole number from 1 to Q")
     task = (key, None if function is None else int(function))
     number = whole("id", id, 1, _MAX_NODES)
-    setup = Setup(manifest, settings, progress)
+    setup = Setup(manifest, settings, progress, is_private=True)
     return NodeResult(
         *setup.work.run(lambda: _native.run_node(*setup.arguments, number, task, bool(read_all)))
     )

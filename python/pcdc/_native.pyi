@@ -19,6 +19,7 @@ __all__ = [
     "Registry",
     "ask",
     "audit",
+    "close",
     "command",
     "family_array",
     "keygen",
@@ -139,5 +140,6 @@ def ask(
     keys: list[str],
     by_member: bool,
 ) -> list[list[tuple[int | None, bytes]]]: ...
+def close() -> None: ...
 def keygen(folder: str | PathLike[str], numbers: list[int]) -> None: ...
 def command(words: list[str], arguments: list[str]) -> int: ...

@@ -24,10 +24,10 @@ Paths = Iterable[str | os.PathLike[str]]
 
 
 class HasTable:
-    """Something that stands for a table of a manifest, as a `Family` does."""
+    """Something that stands for a table of a manifest, as a `Family` or a `Scheme` does."""
 
     table: dict[str, Any]
-    plugins: tuple[str | os.PathLike[str], ...]
+    plugins: tuple[str | os.PathLike[str], ...] = ()
 
 
 class Parts:

@@ -14,7 +14,7 @@ from . import _native
 from ._compare import FamilyLike
 from ._errors import Error, exact, optional_whole, whole, wholes
 from ._functions import Function
-from ._parts import Parts, Paths
+from ._parts import HasTable, Parts, Paths
 from ._tables import Plot, Table, cell_text, with_caption
 from ._work import Work
 
@@ -30,12 +30,12 @@ _SHOWN_SCHEMES = 12
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Scheme(HasTable):
     """One scheme of a plan, with its exact loads.
 
     Attributes:
         name: Its kind and its keys, in few words.
-        table: The value of a manifest's `scheme` that runs it.
+        table: The value of a manifest's `scheme` that runs it. The `Scheme` itself will do too.
         nodes: K.
         functions: Q.
         computation_load: r.
@@ -154,11 +154,19 @@ class Plan:
 
     @property
     def yours(self) -> Table[Scheme]:
-        """The schemes that have a family or a rule of yours and a gap, with the least gap first."""
-        found = [scheme for scheme in self.schemes if scheme.user_parts and scheme.gap is not None]
-        return Table(
-            sorted(found, key=lambda scheme: (scheme.gap, scheme.computation_load, scheme.batches))
-        )
+        """The schemes with a family or a rule of yours, with the least gap first.
+
+        It has one scheme for each r, load and number of batches. Those with r = 1 come last, since
+        they send everything whatever their arrays are.
+        """
+        by_point: dict[tuple[Any, ...], Scheme] = {}
+        for scheme in sorted(self.schemes, key=lambda it: ("rule" in it.table, len(it.name))):
+            if scheme.user_parts and scheme.gap is not None:
+                r = scheme.computation_load
+                by_point.setdefault(
+                    (r == 1, scheme.gap, r, scheme.batches, scheme.user_parts), scheme
+                )
+        return Table(by_point[point] for point in sorted(by_point))
 
     @property
     def recommended(self) -> Scheme:

@@ -7,6 +7,8 @@ in the right notebook cell, and they need not be safe for threads.
 
 from __future__ import annotations
 
+import atexit
+import functools
 import os
 import queue
 import sys
@@ -30,6 +32,10 @@ _BAR_WIDTH = 24
 
 # The process that has started the threads which all runs share. A forked process lacks them.
 _owner_of_threads: int | None = None
+
+
+# The library's threads may outlive a call that has failed, and must not enter Python while it ends.
+atexit.register(_native.close)
 
 
 def command_words() -> list[str]:
@@ -57,50 +63,62 @@ class _Outcome(Generic[T]):
     def __init__(self) -> None:
         self.is_ready = threading.Event()
         self._result: T
-        self._exception: BaseException | None = None
+        self.exception: Exception | None = None
 
     def compute(self, function: Callable[[], T]) -> None:
         try:
             self._result = function()
-        except BaseException as exception:  # noqa: BLE001 - `get` raises it again.
-            self._exception = exception
+        except Exception as exception:  # noqa: BLE001 - `get` raises it again.
+            self.exception = exception
         self.is_ready.set()
 
     def get(self) -> T:
-        if self._exception is not None:
-            raise self._exception
+        if self.exception is not None:
+            raise self.exception
         return self._result
 
 
 class Work:
     """One call of the library."""
 
-    def __init__(self, progress: bool | None = None) -> None:
+    def __init__(self, progress: bool | None = None, is_private: bool = False) -> None:
         self.monitor = _native.Monitor()
         self._bar = _ProgressBar(_has_audience() if progress is None else progress)
         # What the library wants the calling thread to run. None says that the library has returned.
         self._requests: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._is_abandoned = False
+        self._is_private = is_private
+        # The first exception of a user's function.
+        self._fault: Exception | None = None
+        self._is_over = False
         self._warned: set[str] = set()
         self._outcome: _Outcome[Any] = _Outcome()
 
     def on_calling_thread(self, function: Callable[P, T]) -> Callable[P, T]:
-        """A function for the library's threads, which has the calling thread run `function`.
-
-        If `function` raises an exception, that ends the whole call.
-        """
+        """A function for the library's threads, which has the calling thread run `function`."""
 
         def wrapper(*arguments: P.args, **keywords: P.kwargs) -> T:
-            results: queue.SimpleQueue[T] = queue.SimpleQueue()
-            self._requests.put(lambda: results.put(function(*arguments, **keywords)))
-            while not self._is_abandoned:
-                try:
-                    return results.get(timeout=_POLL_SECONDS)
-                except queue.Empty:
-                    pass
-            raise InterruptedError
+            outcome: _Outcome[T] = _Outcome()
+            call = functools.partial(function, *arguments, **keywords)
+            self._requests.put(lambda: outcome.compute(lambda: self._noting_fault(call)))
+            while not outcome.is_ready.wait(_POLL_SECONDS):
+                if self._is_over:
+                    raise InterruptedError
+            return outcome.get()
 
         return wrapper
+
+    def _noting_fault(self, call: Callable[[], T]) -> T:
+        # A private node goes on as it does after any failed map. If it stopped reading at once, the
+        # storage could tell which batch it needed.
+        if self._fault is not None and not self._is_private:
+            raise InterruptedError
+        try:
+            return call()
+        except Exception as exception:
+            self._fault = self._fault or exception
+            if not self._is_private:
+                self.monitor.cancel()
+            raise
 
     def warn(self, messages: list[str]) -> None:
         """Issues those of the messages that this call has not issued yet."""
@@ -114,19 +132,27 @@ class Work:
         """Runs `call` on another thread, and serves it until it returns."""
 
         def compute() -> None:
-            self._outcome.compute(call)
-            self._requests.put(None)
+            try:
+                self._outcome.compute(call)
+            finally:
+                self._requests.put(None)
 
         try:
             threading.Thread(target=compute, name="pcdc", daemon=True).start()
             self._serve()
         except BaseException:
-            self._is_abandoned = True
+            self._is_over = True
             self.monitor.cancel()
             self._outcome.is_ready.wait(_FAREWELL_SECONDS)
             raise
         finally:
+            self._is_over = True
             self._bar.clear()
+        if self._fault is not None:
+            failure = self._outcome.exception
+            if isinstance(self._fault, Error) and isinstance(failure, Error):
+                self._fault.secret = failure.secret
+            raise self._fault
         result: T = self._outcome.get()
         return result
 

@@ -4,6 +4,14 @@ use pcdc::{Error, Fraction, Result};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+/// The longest that Python's exit waits for the library's threads.
+const CLOSING_TIME: Duration = Duration::from_secs(5);
+
+static THREADS_IN_PYTHON: AtomicUsize = AtomicUsize::new(0);
+static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 
 /// Runs `work` with the GIL released. Its error or its panic is raised as `pcdc.Error`.
 pub fn call<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
@@ -20,6 +28,28 @@ pub fn call<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) ->
     let class = py.import("pcdc._errors")?.getattr("Error")?;
     let arguments = (error.cause(), error.suggested_fix(), error.is_invalid(), error.is_secret());
     Err(PyErr::from_value(class.call1(arguments)?))
+}
+
+/// Runs `work` in Python, from a thread of the library. The error has no word of an exception, which
+/// may quote a secret record.
+pub fn in_python<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> Result<T> {
+    THREADS_IN_PYTHON.fetch_add(1, SeqCst);
+    let result = if IS_CLOSED.load(SeqCst) { None } else { Python::attach(|py| work(py).ok()) };
+    THREADS_IN_PYTHON.fetch_sub(1, SeqCst);
+    result.ok_or_else(|| Error::failed("its Python function has raised an exception"))
+}
+
+/// Keeps the library's threads out of Python from now on, and waits for those that are in it. Python
+/// ends a thread that asks for the GIL during its exit, in a way that would abort the process.
+#[pyfunction]
+pub fn close(py: Python<'_>) {
+    IS_CLOSED.store(true, SeqCst);
+    let deadline = Instant::now() + CLOSING_TIME;
+    py.detach(|| {
+        while THREADS_IN_PYTHON.load(SeqCst) > 0 && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    });
 }
 
 /// Runs `work` on threads of its own. Unlike the shared ones, those exist in a forked process too, and

@@ -23,6 +23,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<bridge::Monitor>()?;
     module.add_class::<parts::Registry>()?;
+    module.add_function(wrap_pyfunction!(bridge::close, module)?)?;
     arrays::add_to(module)?;
     plans::add_to(module)?;
     runs::add_to(module)

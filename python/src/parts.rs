@@ -4,7 +4,7 @@
 //! keep a user's exception, to raise it again once the library's call has ended.
 
 use crate::arrays::Pda;
-use crate::bridge::{call, from_json};
+use crate::bridge::{call, from_json, in_python};
 use pcdc::{
     Array, Batch, Bytes, Config, Error, Extension, Family, FunctionId, Job, Key, NodeId, Part,
     Result, Rule,
@@ -126,14 +126,6 @@ fn binder(
             }
         }
         Ok(BoundCallable { callable: Arc::clone(&callable), keys: Value::from(values).to_string() })
-    }
-}
-
-/// Runs `work` with the GIL. The error has no word of the exception, which may quote a secret record.
-fn in_python<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> Result<T> {
-    match Python::try_attach(work) {
-        Some(Ok(value)) => Ok(value),
-        _ => Err(Error::failed("its Python function has raised an exception")),
     }
 }
 

@@ -113,3 +113,16 @@ def test_the_manuals_examples_run():
     blocks = re.findall(r"```python\n(.*?)```", plugins.split("\n## ")[1] + page, re.DOTALL)
     output = python("\n".join(blocks), stdout=subprocess.PIPE).communicate()[0]
     assert "red\\t2" in output.splitlines()[-1]
+
+
+def test_the_process_ends_cleanly_after_a_job_has_failed():
+    Path("in.txt").write_text("line\n" * 100)
+    code = """
+import pandas
+job = {"map": lambda line: 1 / 0, "input": "in.txt"}
+try:
+    pcdc.run({"nodes": 3, "functions": 3, "scheme": {"kind": "construction2", "r1": 1, "r2": 1}, "job": job})
+except ZeroDivisionError:
+    pass
+"""
+    assert python(code).wait() == 0

@@ -76,8 +76,7 @@ def test_a_function_is_ranked_and_its_scheme_runs():
     plan = pcdc.plan(nodes=8, functions=8, families=[pairs])
     best = plan.yours[0]
     assert best.gap == 0
-    best = next(scheme for scheme in plan.yours if scheme.name.endswith("inner=pairs shared"))
-    result = pcdc.run({"nodes": 8, "functions": 8, "scheme": best.table, "job": SYNTHETIC})
+    result = pcdc.run({"nodes": 8, "functions": 8, "scheme": best, "job": SYNTHETIC})
     assert result.measured["communication_load"] == best.communication_load == Fraction(7, 16)
 
 

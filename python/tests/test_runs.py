@@ -135,6 +135,19 @@ def test_private_nodes_in_python_and_the_command_work_together(start):
         pcdc.run_node(both, 1)
 
 
+def test_a_fault_after_the_shuffle_is_secret_and_leaves_the_peer_alone():
+    transport = {"kind": "quic", "keys": "keys", "rendezvous": "meet"}
+    good = manifest({"map": words, "reduce": total}, nodes=2, transport=transport)
+    bad = manifest({"map": words, "reduce": lambda word, counts: {1}}, nodes=2, transport=transport)
+    pcdc.keygen("keys", 2)
+    with ThreadPoolExecutor() as pool:
+        peer = pool.submit(pcdc.run_node, good, 2, key="größe")
+        with pytest.raises(pcdc.Error, match="of type set") as caught:
+            pcdc.run_node(bad, 1, key="größe")
+    assert caught.value.secret
+    assert counted([peer.result().output])["größe"] == 200
+
+
 def free_addresses(count):
     sockets = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(count)]
     addresses = []

@@ -12,6 +12,8 @@ use std::sync::Arc;
 
 /// Under [`Effort::IfSmall`], a family is asked for no larger array once one has this many cells.
 const MAX_SMALL_CELLS: usize = 200_000;
+/// A program writes all its arrays in one way, so after this many, the notes on them only repeat.
+const MAX_ARRAY_NOTES: usize = 4;
 
 /// A family or a rule that is to be ranked, with the keys that the user has fixed.
 pub struct NamedPart<'a> {
@@ -132,6 +134,8 @@ pub struct FamilySearch<'a> {
     /// Whether the family has accepted its keys in some setting.
     was_built: bool,
     has_crashed: bool,
+    /// How many notes there are on how its arrays were read.
+    array_notes: usize,
 }
 
 impl<'a> FamilySearch<'a> {
@@ -143,6 +147,7 @@ impl<'a> FamilySearch<'a> {
             first_refusal: None,
             was_built: false,
             has_crashed: false,
+            array_notes: 0,
         }
     }
 
@@ -223,7 +228,11 @@ impl<'a> FamilySearch<'a> {
             }
             None => return Ok(None),
         };
-        notes.extend(family.notes());
+        for note in family.notes() {
+            if self.array_notes < MAX_ARRAY_NOTES && notes.insert(note) {
+                self.array_notes += 1;
+            }
+        }
         let mut member = Member::new(part_table(entry, config), family, columns, shape);
         if let Some(pda) = pda {
             member.set_pda(pda);

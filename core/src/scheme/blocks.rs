@@ -74,7 +74,7 @@ impl Blocks {
                 return Err(Error::invalid(format!(
                     "integer {integer} is in the block of node {only} alone, so no other node can send it"
                 ))
-                .fix("use an outer array in which every integer appears more than once"));
+                .fix("use an outer array in which every integer appears more than once, or have the rule name a sender"));
             }
             _ => {}
         }

@@ -6,10 +6,11 @@
 //! `families/algorithm2.rs`, `rules/algorithm1.rs` and `jobs/synthetic.rs`. The module `program`
 //! runs a user's own programs, for the parts called `command`.
 
+mod array_keys;
+mod array_program;
 pub mod atlas;
 mod families;
 mod jobs;
-mod printed;
 mod program;
 mod rules;
 

@@ -67,7 +67,10 @@ impl<'a> Advice<'a> {
             with_part.map(|it| (it.ratio_to_optimum(self.request).unwrap_or(f64::MAX), it));
         let nearest = ratios.min_by(|(a_ratio, a), (b_ratio, b)| {
             let by_size = a.has_wide_user_family.cmp(&b.has_wide_user_family);
+            // At r = 1 a scheme meets the optimum by sending everything, whatever its arrays are.
+            let by_use = a.loads.computation.is_one().cmp(&b.loads.computation.is_one());
             by_size
+                .then(by_use)
                 .then(a_ratio.total_cmp(b_ratio))
                 .then_with(|| a.loads.computation.cmp(&b.loads.computation))
         });

@@ -16,7 +16,7 @@ pub fn with_privacy(name: &str, request: &PlanRequest, scheme: &PlannedScheme) -
 /// The load against r for at most `top` points of the front, and the best of the user's parts.
 pub fn front(advice: &Advice<'_>, top: usize) -> Curves {
     let request = advice.request;
-    let mut schemes = advice.rows(top);
+    let mut schemes = spread_along_front(advice, top);
     for name in advice.user_parts() {
         schemes.extend(advice.nearest_to_optimum(name));
     }
@@ -48,6 +48,22 @@ pub fn front(advice: &Advice<'_>, top: usize) -> Curves {
     }
     let PlanRequest { nodes, functions, network, .. } = *request;
     Tradeoff { nodes, functions, network }.plot(series)
+}
+
+/// The recommended scheme, and the cheapest of the front in each of at most `top` ranges of r.
+fn spread_along_front<'a>(advice: &Advice<'a>, top: usize) -> Vec<&'a PlannedScheme> {
+    let request = advice.request;
+    let mut front = advice.rows(usize::MAX);
+    front.retain(|scheme| scheme.runnable);
+    let range_of = |scheme: &PlannedScheme| {
+        (scheme.loads.computation.to_f64().value() * top as f64 / request.nodes as f64) as usize
+    };
+    let mut schemes = vec![advice.recommended];
+    for range in front.chunk_by(|a, b| range_of(a) == range_of(b)) {
+        let cheapest = range.iter().min_by_key(|scheme| request.cost(&scheme.loads));
+        schemes.extend(cheapest.filter(|scheme| !advice.recommends(scheme)));
+    }
+    schemes
 }
 
 pub fn marker(x: f64, label: String, request: &PlanRequest, scheme: &PlannedScheme) -> Marker {

@@ -106,7 +106,7 @@ impl Plan {
         &self.ranking.request
     }
 
-    /// The load of the schemes in its table against r, beside the optima. `top` is as for [`Plan::show`].
+    /// The load against r, beside the optima, for about `top` points of the front. The default is 20.
     pub fn plot(&self, top: Option<usize>) -> Plot {
         figure::front(&Advice::new(&self.ranking), top.unwrap_or(DEFAULT_TEXT_ROWS)).into()
     }

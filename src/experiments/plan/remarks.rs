@@ -40,9 +40,12 @@ fn on_user_part(advice: &Advice<'_>, name: &str) -> String {
     let budget = &advice.budget;
     let flags = "--max-computation and --max-batches set these limits";
     if advice.best_within_budget(name).is_none() {
-        remark += &format!(" None of its schemes can run with {}; {flags}.", budget.describe());
+        remark += &format!(" It has no scheme that runs with {}; {flags}.", budget.describe());
     } else if advice.cheapest_on_front(name).is_some_and(|cheapest| !budget.covers(cheapest)) {
-        remark += &format!(" Its least L there cannot run with {}; {flags}.", budget.describe());
+        remark += &format!(
+            " Its least L there is not recommended, since that takes {}; {flags}.",
+            budget.describe()
+        );
     }
     remark
 }

@@ -224,14 +224,12 @@ fn curves(rows: &[SizeRow]) -> Curves {
         let style = Style::Coloured(index);
         series.push(Series { name: name_of(group[0]), style, line: Vec::new(), markers });
     }
-    let mut optimum = Vec::new();
-    for row in rows.iter().filter(|row| row.is_recommended) {
+    for row in rows {
         if let Some(load) = row.scheme.private_optimum(&row.request) {
-            optimum.push(Point::new(x_of(row) as f64, load.to_f64().value()));
+            let ends =
+                [-0.3, 0.3].map(|it| Point::new(x_of(row) as f64 + it, load.to_f64().value()));
+            series.push(Series::line("private optimum at a point's r", Style::Band, ends.to_vec()));
         }
-    }
-    if optimum.len() > 1 && optimum.is_sorted_by(|a, b| a.x < b.x) {
-        series.push(Series::line("private optimum at the recommended r", Style::Band, optimum));
     }
 
     let (medium, load_label) = describe_load(first.network);

@@ -221,10 +221,19 @@ fn manifest(advice: &Advice<'_>) -> String {
     manifest.insert("nodes".to_owned(), request.nodes.into());
     manifest.insert("functions".to_owned(), request.functions.into());
     manifest.insert("scheme".to_owned(), recommended.table.clone());
+    let limits = budget.describe();
+    let verdict = if budget.covers(recommended) {
+        format!("The best choice with {limits}, marked `>` above.")
+    } else if recommended.runnable {
+        format!(
+            "No scheme with {limits} can run at this size.\n# This one, marked `>` above, has the lowest r that can."
+        )
+    } else {
+        "No scheme can run at this size. This one, marked `>` above, has the lowest r.".to_owned()
+    };
     format!(
-        "# The best choice with {}, marked `>` above.\n\
+        "# {verdict}\n\
          # A task is {}.\n{}",
-        budget.describe(),
         recommended.privacy.describe(request.functions),
         to_toml(&manifest),
     )

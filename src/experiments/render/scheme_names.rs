@@ -106,7 +106,7 @@ pub fn settings_labels(tables: &[&Value], whole_plot: &[&Value]) -> Vec<String> 
             if settings.iter().any(|other| other.key == *key && other.role != *role) {
                 words.push((*role).to_owned());
             }
-            words.push(if *key == "run" { value.clone() } else { format!("{key}={value}") });
+            words.push(format!("{key}={value}"));
         }
         labels.push(words.join(" ").trim().to_owned());
     }
@@ -126,7 +126,7 @@ fn add_settings<'a>(table: &'a Value, role: &'a str, settings: &mut Vec<Setting<
         } else if key == "run" {
             let numbers: Vec<&str> = command_words(value).filter(|word| is_number(word)).collect();
             if !numbers.is_empty() {
-                settings.push(Setting { role, key, value: numbers.join(",") });
+                settings.push(Setting { role, key: "args", value: numbers.join(",") });
             }
         } else {
             add_settings(value, if role.is_empty() { key } else { role }, settings);

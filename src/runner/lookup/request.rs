@@ -28,8 +28,8 @@ impl AskRequest {
     }
 }
 
-/// The job's result for one key.
-#[derive(Clone, Debug)]
+/// The job's result for one key. It tells the key, so it does not implement `Debug` either.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Finding {
     /// The member whose data it is from, or `None` if it is from the data of all.

@@ -137,7 +137,18 @@ fn keys_fill_placeholders_but_the_braces_of_inline_code_stay() {
     let show =
         |keys: &str| place.sh(&format!("pcdc pda show command --columns 4 --format json {keys}"));
     assert_eq!(show("'run=python3 f.py {columns} {t}' t=2").json()["rows"], 6);
-    show("'run=python3 f.py {columns} {t}'").fails(2, &["`t` is missing"]);
+    show("'run=python3 f.py {columns} {t}'").fails(2, &["if `{t}` stands for a key"]);
+    show("'run=python3 typo.py {columns}'").fails(2, &["there is no file typo.py"]);
+    assert_eq!(
+        place
+            .write("row", "1 2 3 4")
+            .sh("pcdc pda show command --columns 4 'run=sed -n 1{p} row'")
+            .ok()
+            .stdout
+            .lines()
+            .last(),
+        Some("1 2 3 4")
+    );
     show("'run=python3 f.py {columns} {t}' t=2 n=1").fails(2, &["unknown key `n`"]);
     place.write("pcdc.toml", manifest(2, 2, r#"{ kind = "extended", outer = { kind = "command", run = ["awk", "{print}", "a"] }, inner = { kind = "command", run = ["python3", "-c", "x = 1; print(f'{x} 2')"] } }"#, SYNTHETIC));
     assert_eq!(place.write("a", "* 1\n1 *").run("")["batches"], 2);

@@ -1,6 +1,7 @@
 //! A family in any language: a program that prints an array.
 
-use crate::printed::{ArrayProgram, name_key, placeholder_keys, star, star_key};
+use crate::array_keys::{name_key, star, star_key};
+use crate::array_program::{ArrayProgram, placeholder_keys};
 use crate::program::Program;
 use pcdc_arrays::{self as notation, Reading};
 use pcdc_core::{Array, Config, Error, Family, Key, Part, Result};

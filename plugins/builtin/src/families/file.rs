@@ -1,6 +1,6 @@
 //! A family of one array, read from a file.
 
-use crate::printed::{check_short_name, name_key, star, star_key};
+use crate::array_keys::{check_short_name, name_key, star, star_key};
 use pcdc_arrays::{self as notation, Reading};
 use pcdc_core::{Array, Config, Error, Family, Key, Part, Result};
 

@@ -1,6 +1,7 @@
 //! The rules `file` and `command`, whose whole array of K·Q columns is given as text.
 
-use crate::printed::{ArrayProgram, check_short_name, name_key, placeholder_keys, star, star_key};
+use crate::array_keys::{check_short_name, name_key, star, star_key};
+use crate::array_program::{ArrayProgram, placeholder_keys};
 use pcdc_arrays::{self as notation, MAX_FILE_BYTES, Reading};
 use pcdc_core::scheme::ArrayScheme;
 use pcdc_core::{Array, Config, Error, Extension, Key, NodeId, Part, Pda, Policy, Result, Rule};

@@ -1,6 +1,6 @@
-//! What the families and rules called `file` and `command` share: their keys, and a program that
-//! prints an array.
+//! A user's program that prints an array, for the family and the rule called `command`.
 
+use crate::array_keys::check_short_name;
 use crate::program::{Children, Program, quote_last_lines};
 use pcdc_arrays::MAX_FILE_BYTES;
 use pcdc_core::{Config, Error, Key, Result};
@@ -8,9 +8,12 @@ use regex::{Captures, Regex};
 use serde_json::Value;
 use std::sync::LazyLock;
 
-/// A name in braces, with the `$` before it if it is a shell's variable.
 static PLACEHOLDER: LazyLock<Regex> =
-    LazyLock::new(|| Regex::new(r"(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}").expect("it is valid"));
+    LazyLock::new(|| Regex::new(r"\{([A-Za-z_]\w*)\}").expect("it is valid"));
+/// A word that is a placeholder, alone or as the value of an option.
+static ARGUMENT: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"^([\w-]+=)?\{[A-Za-z_]\w*\}$").expect("it is valid"));
+const SCRIPT_ENDINGS: [&str; 7] = [".py", ".m", ".R", ".jl", ".js", ".rb", ".pl"];
 /// The keys that are never placeholders.
 const RESERVED_KEYS: [&str; 4] = ["kind", "run", "star", "name"];
 /// What Python, Rust, Java, Julia, Go and JavaScript print when nothing catches an error.
@@ -24,49 +27,41 @@ const CRASH_SIGNS: [&str; 7] = [
     "\n    at ",
 ];
 
-pub fn star_key() -> Key {
-    Key::new("star", "what stands for a star, such as 0, \"x\" or \"\"").optional()
-}
-
-/// Reads the key `star`. It is text, but a number needs no quotes.
-pub fn star(config: &Config) -> Result<Option<String>> {
-    if let Ok(number) = config.get::<i64>("star") {
-        return Ok(Some(number.to_string()));
-    }
-    config.optional("star")
-}
-
-pub fn name_key() -> Key {
-    Key::new("name", "a short name for tables and legends").optional()
-}
-
-/// Refuses a `name` that is not text. Tables and legends read that key; the part has no use for it.
-pub fn check_short_name(config: &Config) -> Result<()> {
-    config.optional::<String>("name")?;
-    Ok(())
-}
-
 /// The keys that the placeholders in `run` stand for, apart from the `sizes` that pcdc fills in.
 ///
-/// Inline code has braces of its own, as in `python3 -c "print(f'{x}')"`. So in a word that looks
-/// like code, a name is a placeholder only if the table gives it a value.
+/// Inline code has braces of its own, as in `python3 -c "print(f'{x}')"`. So a name that the table
+/// gives no value is a key only if it is a whole argument, as in `{n}` or `--size={n}`.
 pub fn placeholder_keys(config: &Config, sizes: &[&str]) -> Vec<Key> {
     let Ok(program) = Program::new(config, "run", "") else { return Vec::new() };
     let mut keys: Vec<Key> = Vec::new();
     for word in &program.words {
-        let is_code = word.contains(['"', '\'', '[', '\n']) || word.contains("{print}");
         for found in PLACEHOLDER.captures_iter(word) {
-            let name = &found[2];
+            let name = &found[1];
             let is_taken = sizes.contains(&name)
                 || RESERVED_KEYS.contains(&name)
                 || keys.iter().any(|key| key.name == name);
-            let is_plain = !is_code && found[1].is_empty();
-            if !is_taken && (is_plain || config.values().contains_key(name)) {
+            if !is_taken && (is_open_argument(word) || config.values().contains_key(name)) {
                 keys.push(Key::integer(name, &format!("the value of {{{name}}} in `run`")));
             }
         }
     }
     keys
+}
+
+fn is_open_argument(word: &str) -> bool {
+    // This one is a whole program in awk.
+    ARGUMENT.is_match(word) && word != "{print}"
+}
+
+/// A missing script would otherwise look like one that declines every size.
+fn check_script_exists(program: &Program, config: &Config) -> Result<()> {
+    let Some(script) = program.words.get(1) else { return Ok(()) };
+    let is_script = SCRIPT_ENDINGS.iter().any(|ending| script.ends_with(ending));
+    if !is_script || script.contains('{') || config.resolve(script).exists() {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("cannot start: there is no file {script}"))
+        .fix("name a script in the manifest's folder, or in this one if there is no manifest"))
 }
 
 /// The program in a part's key `run`.
@@ -82,7 +77,8 @@ impl ArrayProgram {
         let program = Program::new(config, "run", example)?;
         // A program that cannot start is a wrong call. It must not pass for one that declines a size.
         if !PLACEHOLDER.is_match(&program.words[0]) {
-            program.find().map_err(|error| error.context(program.name()).at_key("run"))?;
+            let found = program.find().and_then(|_| check_script_exists(&program, config));
+            found.map_err(|error| error.context(program.name()).at_key("run"))?;
         }
         let mut own_keys = Vec::new();
         for (key, value) in config.values() {
@@ -106,12 +102,12 @@ impl ArrayProgram {
     /// The program with these `sizes` and its own keys in place of the placeholders.
     pub fn with_sizes(&self, sizes: &[(&str, usize)]) -> Program {
         let fill = |found: &Captures<'_>| {
-            let name = &found[2];
+            let name = &found[1];
             if let Some((_, size)) = sizes.iter().find(|(key, _)| *key == name) {
-                return format!("{}{size}", &found[1]);
+                return size.to_string();
             }
             match self.own_keys.iter().find(|(key, _)| key == name) {
-                Some((_, value)) => format!("{}{value}", &found[1]),
+                Some((_, value)) => value.clone(),
                 None => found[0].to_owned(),
             }
         };
@@ -148,6 +144,10 @@ impl ArrayProgram {
 
         // A script may print its reason where it would have printed its array.
         let reason = quote_last_lines(if last_words.is_empty() { &output } else { last_words });
+        if let Some(word) = program.words.iter().find(|word| is_open_argument(word)) {
+            return Err(Error::invalid(format!("it fails (status {code}){reason}"))
+                .fix(format!("if `{word}` stands for a key, give that key a value")));
+        }
         let messages = format!("\n{}", String::from_utf8_lossy(last_words));
         // A search tries 0 for every key, and few programs expect to divide by it.
         let has_zero = self.own_keys.iter().any(|(_, value)| value == "0");
