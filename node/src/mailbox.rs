@@ -18,8 +18,8 @@ use tokio::time::timeout;
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Symbols pile up while a node waits for one peer and the others have begun to shuffle. Past this
-/// many frames, they count against the node's memory.
-const EARLY_FRAMES: usize = 256;
+/// many bytes, they count against the node's memory.
+const EARLY_BYTES: usize = 16 << 20;
 
 /// Why a node gives up.
 pub enum Halt {
@@ -54,6 +54,8 @@ struct State {
     /// The lost peers with the cause of each loss, in the order in which they were lost.
     lost: Vec<(NodeId, Error)>,
     is_shuffling: bool,
+    /// The bytes of the frames that came after the first symbols, but before the node's own shuffle.
+    early_bytes: usize,
     /// Whether every peer has finished or is lost, so that nothing more will arrive.
     has_ended: bool,
 }
@@ -105,7 +107,7 @@ impl<'a> Mailbox<'a> {
     }
 
     fn accept(&self, sender: NodeId, mut frame: Bytes) -> Result<()> {
-        if self.has_many_early_frames() {
+        if self.is_early_and_too_much(&frame) {
             self.node.store.keep(vec![&mut frame])?;
         }
         let malformed =
@@ -131,9 +133,13 @@ impl<'a> Mailbox<'a> {
         Ok(())
     }
 
-    fn has_many_early_frames(&self) -> bool {
-        let state = self.state();
-        !state.is_shuffling && state.symbols.len() >= EARLY_FRAMES
+    fn is_early_and_too_much(&self, frame: &Bytes) -> bool {
+        let mut state = self.state();
+        if state.is_shuffling || state.symbols.is_empty() {
+            return false;
+        }
+        state.early_bytes += frame.len();
+        state.early_bytes > EARLY_BYTES
     }
 
     /// Goes on after the link's `error` if that is the loss of a peer, and one more may be lost.

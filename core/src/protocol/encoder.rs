@@ -9,9 +9,12 @@ use crate::scheme::{Piece, Symbol};
 use std::ops::Range;
 use std::sync::Arc;
 
-/// The bytes of a frame's head and payload. With its prefix a frame stays under 64 KiB, so that it
-/// stays in the CPU's cache, and an allocator can reuse the many small blocks of the map for it.
-const FRAME_BYTES: usize = 63 << 10;
+/// The bytes of a frame's head and payload. A frame then stays in the CPU's cache, fits the blocks
+/// that the map has freed, and with its packets' headers fits the 64 KiB that one system call sends.
+const FRAME_BYTES: usize = 60 << 10;
+/// The same for a frame with several receivers. Over multicast, each frame costs a short last
+/// datagram and a receipt from every receiver.
+const SHARED_FRAME_BYTES: usize = 256 << 10;
 
 /// One frame of symbols, ready for the transport.
 pub struct Frame {
@@ -39,6 +42,7 @@ pub struct Encoder<'a> {
     symbols: Box<dyn Iterator<Item = Symbol> + Send + 'a>,
     values: &'a PublicValues,
     adds_checksums: bool,
+    frame_bytes: usize,
     /// The symbol that did not fit in the last frame.
     unfinished: Option<UnsentBytes>,
 }
@@ -58,7 +62,12 @@ impl<'a> Encoder<'a> {
         values: &'a PublicValues,
         adds_checksums: bool,
     ) -> Self {
-        Self { symbols, values, adds_checksums, unfinished: None }
+        Self { symbols, values, adds_checksums, frame_bytes: FRAME_BYTES, unfinished: None }
+    }
+
+    /// The same, with frames of the size that suits so many `receivers`.
+    pub fn for_receivers(self, receivers: usize) -> Self {
+        Self { frame_bytes: if receivers > 1 { SHARED_FRAME_BYTES } else { FRAME_BYTES }, ..self }
     }
 
     fn value(&self, piece: &Piece) -> &'a Value {
@@ -89,8 +98,8 @@ impl<'a> Encoder<'a> {
         let mut stretches = Vec::new();
         let mut stamps = Vec::new();
         let mut payload_bytes = 0;
-        while head.len() + payload_bytes < FRAME_BYTES {
-            let room = FRAME_BYTES - head.len() - payload_bytes;
+        while head.len() + payload_bytes < self.frame_bytes {
+            let room = self.frame_bytes - head.len() - payload_bytes;
             let next = self.unfinished.take().or_else(|| self.begin_symbol(&mut stamps));
             let Some(UnsentBytes { symbol, range: unsent }) = next else { break };
             head.add(symbol.id, unsent.end, &stamps);

@@ -110,7 +110,8 @@ impl<'a> Shuffle<'a> {
         let adds_checksums = self.node.setup.tolerate > 0;
         let mut sent = SentBytes::default();
         for (stream, values) in rounds.into_iter().zip(self.values) {
-            for frame in Encoder::new(stream.symbols, values, adds_checksums) {
+            let encoder = Encoder::new(stream.symbols, values, adds_checksums);
+            for frame in encoder.for_receivers(stream.receivers.len()) {
                 let receivers = self.mailbox.present(&stream.receivers);
                 if receivers.is_empty() {
                     return Ok(sent);
