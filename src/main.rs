@@ -140,8 +140,15 @@ unsafe impl GlobalAlloc for Allocator {
     }
 }
 
+// SAFETY: this is how mimalloc declares it, and any thread may call it at any time.
+#[allow(unsafe_code)]
+unsafe extern "C" {
+    safe fn mi_collect(force: bool);
+}
+
 fn main() -> std::process::ExitCode {
     allow_huge_pages(false);
+    pcdc_platform::set_heap_trimmer(|| mi_collect(true));
     pcdc::main(pcdc::Registry::builtin())
 }
 

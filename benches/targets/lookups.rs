@@ -14,6 +14,8 @@ const MEMBERS: usize = 4;
 const ROWS: usize = 500_000;
 const ACCOUNTS: usize = 100_000;
 const FUNCTIONS: usize = 128;
+/// An account's key, its five rows without the key, the lengths of those two, and the seal.
+const SEALED_ENTRY_BYTES: usize = 12 + 5 * 87 + 3 + 52;
 
 fn table(member: usize) -> String {
     let mut table = String::from("account,amount,note\n");
@@ -47,6 +49,13 @@ fn megabytes(server: &Running, field: &str) -> f64 {
     line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() * 1024.0 / 1e6
 }
 
+/// The time that a process has spent on all cores, in user and in kernel mode.
+fn cpu_seconds(server: &Running) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", server.id())).unwrap();
+    let hundredths = stat.split(' ').skip(13).take(2).map(|field| field.parse::<f64>().unwrap());
+    hundredths.sum::<f64>() / 100.0
+}
+
 pub fn against_fetching_the_data() {
     let Some(bed) = testbed(|| Testbed::switched(MEMBERS, "100mbit")) else { return };
     let job = "{ kind = 'table', own = true, input = 'table-{node}.csv', key = 'account' }";
@@ -58,15 +67,18 @@ pub fn against_fetching_the_data() {
     // One after the other, so that each has all the cores, as it would on a host of its own.
     let tables: Vec<String> = (1..=MEMBERS).map(table).collect();
     let mut servers = Vec::new();
-    let mut load_seconds = 0.0;
+    let mut loads = Vec::new();
     for (id, table) in (1..).zip(&tables) {
         place.write(&format!("table-{id}.csv"), table).write("log", "");
         let start = Instant::now();
         servers.push(place.spawn(&format!("{} serve pcdc.toml --id {id} 2>>log", on_host(id))));
         wait_until("it serves", || place.read("log").contains("is serving"));
-        load_seconds = start.elapsed().as_secs_f64().max(load_seconds);
+        loads.push((cpu_seconds(&servers[id - 1]), start.elapsed().as_secs_f64()));
         place.sh("rm log").ok();
     }
+
+    loads.sort_by(|left, right| left.1.total_cmp(&right.1));
+    let load = loads[MEMBERS / 2 - 1];
 
     let key = "000000001250";
     let rows = tables.iter().flat_map(|table| table.lines()).filter(|row| row.starts_with(key));
@@ -81,9 +93,11 @@ pub fn against_fetching_the_data() {
     };
     let [asking, fetching] = medians(3, [&ask, &|| fetch(&bed, &tables)]);
     report("a question / fetching the tables", (asking, fetching), "s", Target::AtMost(0.125));
-    println!(
-        "    a server of 50 MB loads in {load_seconds:.1} s; it holds {:.0} MB, and {:.0} MB at its peak",
-        megabytes(&servers[1], "VmRSS"),
-        megabytes(&servers[1], "VmHWM")
-    );
+    let sealed = (ACCOUNTS * SEALED_ENTRY_BYTES) as f64 / 1e6;
+    let held = megabytes(&servers[1], "VmRSS");
+    report("a server's memory / its sealed values", (held, sealed), "MB", Target::AtMost(4.0));
+    println!("    at its peak, a server has {:.0} MB", megabytes(&servers[1], "VmHWM"));
+    let cores = rayon::current_num_threads();
+    let what = format!("a load on {cores} cores, CPU time / time");
+    report(&what, load, "s", Target::AtLeast(0.75 * cores.min(8) as f64));
 }

@@ -58,6 +58,13 @@ pub trait Job: Send + Sync {
         false
     }
 
+    /// Whether [`Job::map`] spreads one batch over all cores, unless memory is short. A node then
+    /// need not cut its only batch into a portion for each core.
+    #[doc(hidden)]
+    fn maps_on_all_cores(&self) -> bool {
+        false
+    }
+
     /// Whether a task that is a bare number is a key too, as an account's number is.
     #[doc(hidden)]
     fn takes_numbers_as_keys(&self) -> bool {

@@ -22,6 +22,9 @@ use std::sync::Arc;
 const RUN_PLAINTEXTS: usize = 4;
 /// The size of such a part. It fits in the cache together with the same strips of a run.
 const PART_STRIPS: usize = 64;
+/// Encoded tiles are kept in *slabs* of up to this many, which is 11 MB. Blocks so large do not
+/// lie in the heap among what a load has freed, and they go back to the system with their load.
+const SLAB_TILES: usize = 48;
 
 /// A query in the form in which a holder multiplies by it: the tiles that
 /// [`Holder::parse_block`] gave, in order.
@@ -86,30 +89,49 @@ impl Holder {
         self.answer_with(self.plaintexts_of_longest(&framed), queries, |group, indices| {
             let values = framed.chunks(GROUP_FUNCTIONS).nth(group).unwrap_or_default();
             let indices = indices.start..indices.end.min(self.plaintexts_of_longest(values));
-            indices.map(|index| self.encode_tile(values, index)).collect()
+            let encode = |index| {
+                let mut tile = vec![0; values.len() * TILED_PLAINTEXT_BYTES];
+                self.encode_tile(values, index, &mut tile);
+                Bytes::from(tile)
+            };
+            indices.map(encode).collect()
         })
     }
 
     /// Does the part of [`Holder::answer`] that is the same for all queries, on all cores. It takes
     /// the `values` a group at a time, and frees each group when that is encoded. `keep` gets each
-    /// tile as soon as it is made, and may move it out of memory.
+    /// slab as soon as it is made, and may move it out of memory.
     pub fn encode(
         &self,
         mut values: impl Iterator<Item = Result<Bytes>>,
-        keep: impl Fn(&mut Bytes) -> Result<()> + Sync,
+        keep: impl Fn(&mut Bytes) -> Result<()>,
     ) -> Result<EncodedValues> {
         let mut groups = Vec::new();
         for first in (0..self.setting.functions).step_by(GROUP_FUNCTIONS) {
             let group: Vec<Bytes> = values.by_ref().take(GROUP_FUNCTIONS).collect::<Result<_>>()?;
-            let framed = frame(first, &group);
-            let tiles = (0..self.plaintexts_of_longest(&framed)).into_par_iter().map(|index| {
-                let mut tile = self.encode_tile(&framed, index);
-                keep(&mut tile)?;
-                Ok(tile)
-            });
-            groups.push(tiles.collect::<Result<_>>()?);
+            groups.push(self.encode_group(&frame(first, &group), &keep)?);
         }
         Ok(EncodedValues { groups })
+    }
+
+    fn encode_group(
+        &self,
+        values: &[FramedValue<'_>],
+        keep: impl Fn(&mut Bytes) -> Result<()>,
+    ) -> Result<Vec<Bytes>> {
+        let tile_bytes = values.len() * TILED_PLAINTEXT_BYTES;
+        let count = self.plaintexts_of_longest(values);
+        let mut tiles = Vec::with_capacity(count);
+        for slabs_left in (1..=count.div_ceil(SLAB_TILES)).rev() {
+            let first = tiles.len();
+            let mut slab = vec![0; (count - first) / slabs_left * tile_bytes];
+            let places = slab.par_chunks_mut(tile_bytes).enumerate();
+            places.for_each(|(index, tile)| self.encode_tile(values, first + index, tile));
+            let mut slab = Bytes::from(slab);
+            keep(&mut slab)?;
+            tiles.extend(slab.chunks(tile_bytes).map(|tile| slab.slice_ref(tile)));
+        }
+        Ok(tiles)
     }
 
     /// What [`Holder::answer`] gives for the values that were encoded.
@@ -181,9 +203,8 @@ impl Holder {
         longest.div_ceil(self.setting.plaintext_bytes())
     }
 
-    /// The tile of plaintext number `index` of each of a group's `values`, in NTT form.
-    fn encode_tile(&self, values: &[FramedValue<'_>], index: usize) -> Bytes {
-        let mut tile = vec![0; values.len() * TILED_PLAINTEXT_BYTES];
+    /// Puts plaintext number `index` of each of a group's `values` into a `tile` of zeros, in NTT form.
+    fn encode_tile(&self, values: &[FramedValue<'_>], index: usize, tile: &mut [u8]) {
         let mut bytes = vec![0; self.setting.plaintext_bytes()];
         let mut plaintext = Polynomial::ZERO;
         for (place, value) in values.iter().enumerate() {
@@ -194,9 +215,8 @@ impl Holder {
             value.copy_plaintext(index, &mut bytes);
             unpack(&bytes, self.setting.plaintext_bits, &mut plaintext.0);
             self.arithmetic.forward(&mut plaintext);
-            arithmetic::put_plaintext(&mut tile, place, &plaintext);
+            arithmetic::put_plaintext(tile, place, &plaintext);
         }
-        tile.into()
     }
 
     /// Turns one sum into a ciphertext of an answer, without its low bits.

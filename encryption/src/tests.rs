@@ -47,6 +47,15 @@ fn values_of_any_length_come_back_and_every_answer_has_one_size() {
 }
 
 #[test]
+fn a_value_of_several_slabs_comes_back() {
+    let values = random_values([100, 49 * 5120 - 12]);
+    let (asker, query, holder) = ask(values.len(), 1);
+    let encoded = holder.encode(values.iter().cloned().map(Ok), |_| Ok(())).unwrap();
+    let answer = holder.answer_encoded(&encoded, &parse(&holder, &query).unwrap());
+    assert!(asker.decrypt(&answer).unwrap() == values[1]);
+}
+
+#[test]
 fn the_worst_data_decrypts_at_the_largest_q_of_each_setting() {
     for functions in [32, 512, 4096] {
         // All ones make the noise as large as it can be.

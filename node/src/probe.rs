@@ -78,7 +78,11 @@ impl MemoryNeed {
         };
         let busy_cores = (work.source.length() / LEAST_BYTES_PER_CORE).clamp(1, cores as u64);
         let working_bytes = estimate(work, &sizes, &[batch], limit_bytes);
-        Self { working_bytes, least_rounds: busy_cores as u16 }
+        // In one round, a key that is all over the batch is sent once, and not once for each core.
+        let needs_one_round = work.job.maps_on_all_cores()
+            && working_bytes <= limit_bytes / 2
+            && work.source.length() <= pcdc_core::limits::VALUE_BYTES as u64 / 2;
+        Self { working_bytes, least_rounds: if needs_one_round { 1 } else { busy_cores as u16 } }
     }
 }
 

@@ -5,6 +5,7 @@
 //! systems, and keeps child processes from outliving pcdc.
 
 mod blocks;
+mod heap;
 mod limits;
 #[cfg(target_os = "linux")]
 mod linux;
@@ -15,6 +16,7 @@ mod macos;
 mod process_group;
 
 pub use blocks::{map_block, shrink_block};
+pub use heap::{set_heap_trimmer, trim_heap};
 pub use limits::fix_for_limit;
 #[cfg(target_os = "linux")]
 pub use linux::*;

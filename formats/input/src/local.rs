@@ -83,6 +83,12 @@ pub struct OpenFile<'a> {
 }
 
 impl OpenFile<'_> {
+    /// Reads without the check that the file is unchanged, which costs as much as a short read.
+    /// The bytes count only once a later [`OpenFile::read_at`] has succeeded.
+    pub fn read_before_check(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+        self.file.read_exact_at(buffer, offset).or_else(|_| self.read_at(buffer, offset))
+    }
+
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         let LocalFile { name, stamp: then, .. } = self.local;
         let read = self.file.read_exact_at(buffer, offset);

@@ -291,7 +291,7 @@ impl Records {
     fn read_each_fixed(&self, records: &[Range<u64>], reads_ahead: bool) -> Result<Vec<Vec<u8>>> {
         let mut open: Option<(&Source, Reader<'_>)> = None;
         let mut all = Vec::new();
-        for record in records {
+        for (index, record) in records.iter().enumerate() {
             let Some((source, offset)) = self.source_at(record.start) else { break };
             let mut reader = match open.take() {
                 Some((last, reader)) if std::ptr::eq(last, source) => reader,
@@ -299,7 +299,14 @@ impl Records {
                 _ => source.content.reader(0)?,
             };
             let mut bytes = vec![0; (record.end - record.start) as usize];
-            reader.read_at(&mut bytes, offset)?;
+            let file_end = record.start - offset + source.content.length;
+            let is_last_in_file = records.get(index + 1).is_none_or(|next| next.start >= file_end);
+            match &reader {
+                Reader::Local { file, .. } if !is_last_in_file => {
+                    file.read_before_check(&mut bytes, offset)?;
+                }
+                _ => reader.read_at(&mut bytes, offset)?,
+            }
             all.push(bytes);
             open = Some((source, reader));
         }

@@ -22,5 +22,5 @@ mod wire;
 
 pub use conversation::{Admission, AskerSide, ServerSide};
 pub use question::{Answer, Question, QuestionSecret};
-pub use sealed::SealedValues;
+pub use sealed::{SealedValues, trim_heaps};
 pub use wire::Wire;

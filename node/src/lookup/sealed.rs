@@ -31,6 +31,8 @@ impl SealedValues {
         let key = SealingKey::random();
         let values = map_own_data(setup, node, progress)?;
 
+        trim_heaps();
+
         let sealed_store = store_for_one_step(setup);
         let seal = |(function, values)| {
             progress.check_cancelled()?;
@@ -59,13 +61,21 @@ impl SealedValues {
 
         let holder = Holder::new(setting);
         let encoded_store = store_for_one_step(setup);
-        let encoded = holder.encode(sealed.into_iter().map(fill), |tile| {
+        let encoded = holder.encode(sealed.into_iter().map(fill), |slab| {
             progress.check_cancelled()?;
-            encoded_store.keep(vec![tile])
+            // Slabs cannot reuse the memory of the values that are done.
+            trim_heaps();
+            encoded_store.keep(vec![slab])
         })?;
         let columns = setup.own_data.as_ref().and_then(|own_data| own_data.columns.clone());
         Ok(Self { holder, key, encoded, columns, keys })
     }
+}
+
+/// Gives what all threads have freed back to the system. A server that is idle would keep it.
+pub fn trim_heaps() {
+    pcdc_platform::trim_heap();
+    rayon::spawn_broadcast(|_| pcdc_platform::trim_heap());
 }
 
 /// A store with a third of the node's room, since three things are held at once: a step's input, its

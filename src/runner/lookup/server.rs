@@ -15,7 +15,7 @@ use crate::runner::workload::Opener;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use pcdc_core::scheme::Encryption;
 use pcdc_core::{Error, NodeId, Result};
-use pcdc_node::lookup::{Admission, SealedValues, ServerSide, Wire};
+use pcdc_node::lookup::{Admission, SealedValues, ServerSide, Wire, trim_heaps};
 use pcdc_node::{MemoryPlan, Progress};
 use pcdc_quic::service::{Call, Credential, IncomingCall, Listener, Listening};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -68,6 +68,7 @@ pub fn serve(
             load = loader.load() => load?,
             () = raised(controls.stop) => return Ok(()),
         };
+        trim_heaps();
         let server = Server {
             lookup: &lookup,
             controls,
@@ -198,6 +199,7 @@ impl Server<'_> {
                     ));
                 }
             }
+            trim_heaps();
         }
     }
 

@@ -87,7 +87,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_to_cell_end(&mut self) -> &'a str {
         let start = self.offset;
         self.offset = self.syntax.cell_end(self.text.as_bytes(), start);

@@ -16,6 +16,7 @@ struct Entry<'a> {
 
 /// Appends one entry to `value`.
 pub fn append(value: &mut Vec<u8>, key: &str, body: &str) {
+    value.reserve(key.len() + body.len() + 4);
     for text in [key, body] {
         let mut length = text.len();
         while length >= usize::from(CONTINUES) {

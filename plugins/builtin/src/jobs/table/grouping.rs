@@ -60,6 +60,7 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     /// Makes it the row on the first line of `text`, and gives that line's length.
+    #[inline]
     pub fn read(&mut self, text: &'a str) -> usize {
         self.cells.clear();
         let mut start = 0;

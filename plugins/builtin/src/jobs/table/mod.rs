@@ -10,6 +10,7 @@ mod entries;
 mod gather;
 mod grouping;
 mod output;
+mod ranges;
 mod rows;
 
 use aggregates::Aggregates;
@@ -64,9 +65,36 @@ fn build(config: &Config) -> Result<Table> {
     Ok(Table { functions, format, grouping: Box::new(grouping), key_column: None })
 }
 
+/// The entries of one range of keys, for all functions.
+#[derive(Default)]
+struct MappedRange {
+    entries: Vec<u8>,
+    /// The function and the length of each entry.
+    lengths: Vec<(FunctionId, usize)>,
+    /// The body that is being written.
+    body: String,
+}
+
 impl Table {
     fn function_of(&self, key: &str) -> FunctionId {
         FunctionId::from_index((xxh3_64(key.as_bytes()) % self.functions as u64) as usize)
+    }
+
+    /// The value of each function. Values are held for long, so each has just the memory that it needs.
+    fn join_by_function(&self, ranges: Vec<MappedRange>) -> Vec<Bytes> {
+        let mut totals = vec![0; self.functions];
+        for (function, length) in ranges.iter().flat_map(|range| &range.lengths) {
+            totals[function.index()] += length;
+        }
+        let mut values: Vec<Vec<u8>> = totals.into_iter().map(Vec::with_capacity).collect();
+        for range in ranges {
+            let mut start = 0;
+            for (function, length) in range.lengths {
+                values[function.index()].extend_from_slice(&range.entries[start..start + length]);
+                start += length;
+            }
+        }
+        values.into_iter().map(Bytes::from).collect()
     }
 
     /// Makes `group` the group of all that the `bodies` of one key have.
@@ -91,20 +119,29 @@ impl Job for Table {
     }
 
     fn map(&self, batch: &Batch<'_>) -> Result<Vec<Bytes>> {
-        let mut values = vec![Vec::new(); self.functions];
         let text = str::from_utf8(batch.bytes).map_err(Error::failed)?;
-        if text.bytes().any(|byte| byte != b'\n') {
-            let key_column = self.key_column.ok_or_else(grouping::not_prepared)?;
-            let mut body = String::new();
-            Gatherer { text, key_column, grouping: &*self.grouping }.visit_groups(
-                |key, group| {
-                    body.clear();
-                    self.grouping.write_body(group, &mut body);
-                    entries::append(&mut values[self.function_of(key).index()], key, &body);
-                },
-            )?;
+        if text.bytes().all(|byte| byte == b'\n') {
+            return Ok(vec![Bytes::new(); self.functions]);
         }
-        Ok(values.into_iter().map(without_spare_room).collect())
+        let gatherer = Gatherer {
+            text,
+            key_column: self.key_column.ok_or_else(grouping::not_prepared)?,
+            grouping: &*self.grouping,
+            // A thread that waits for others may begin another batch, which takes more memory.
+            is_parallel: !batch.is_memory_short,
+        };
+        let ranges = gatherer.visit_groups(|range: &mut MappedRange, key, group| {
+            range.body.clear();
+            self.grouping.write_body(group, &mut range.body);
+            let start = range.entries.len();
+            entries::append(&mut range.entries, key, &range.body);
+            range.lengths.push((self.function_of(key), range.entries.len() - start));
+        })?;
+        Ok(self.join_by_function(ranges))
+    }
+
+    fn maps_on_all_cores(&self) -> bool {
+        true
     }
 
     fn reduce(&self, _: FunctionId, values: &[Bytes], output: &mut dyn Write) -> Result<()> {
@@ -155,14 +192,9 @@ impl Job for Table {
             self.grouping.write_body(&group, &mut body);
             let mut value = Vec::new();
             entries::append(&mut value, key, &body);
-            split.push((key.to_owned(), without_spare_room(value)));
+            split.push((key.to_owned(), value.into()));
             Ok(())
         })?;
         Ok(split)
     }
-}
-
-/// Values are held for long, so each keeps just the memory that it needs.
-fn without_spare_room(value: Vec<u8>) -> Bytes {
-    value.into_boxed_slice().into()
 }
