@@ -41,7 +41,7 @@ mod runner;
 
 #[doc(hidden)]
 pub use cli::out_of_memory;
-pub use cli::{main, main_with};
+pub use cli::{Allocator, main, main_with};
 pub use experiments::arrays::{
     ArrayFormat, CheckedArray, describe_array, family_array, lower_bound, parse_array, read_array,
     show_array,

@@ -216,6 +216,7 @@ fn keygen(py: Python<'_>, folder: PathBuf, numbers: Vec<usize>) -> PyResult<()> 
 /// Runs the `pcdc` command line, and gives its exit status.
 #[pyfunction]
 fn command(py: Python<'_>, words: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    pcdc::Allocator::tune_process();
     // The command handles panics as it does in a program of its own.
     drop(std::panic::take_hook());
     py.detach(|| pcdc::main_with(pcdc::Registry::builtin(), words, arguments))

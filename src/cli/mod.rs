@@ -3,6 +3,7 @@
 //! All that belongs to the process is here and nowhere else: signals, the panic hook, the terminal
 //! and the exit status.
 
+mod allocator;
 mod ask;
 mod audit;
 mod compare;
@@ -24,6 +25,7 @@ mod sweep;
 mod terminal;
 mod values;
 
+pub use allocator::Allocator;
 pub use signals::out_of_memory;
 
 use crate::runner::node::driver::cannot_start_threads;
