@@ -58,7 +58,7 @@ impl Registry {
             let part = Part::family(name, "A Python function", move |config| {
                 Ok(PythonFamily(bind(config)?))
             });
-            self.0.add(with_keys(part, keys))
+            self.0.add_unranked(with_keys(part, keys))
         })
     }
 
@@ -82,7 +82,7 @@ impl Registry {
                     takes_inner,
                 })
             };
-            self.0.add(with_keys(Part::rule(name, "A Python function", build), keys))
+            self.0.add_unranked(with_keys(Part::rule(name, "A Python function", build), keys))
         })
     }
 
@@ -91,7 +91,7 @@ impl Registry {
         let build = move |config: &Config| {
             Ok(PythonJob { steps: Arc::clone(&steps), functions: config.functions() })
         };
-        call(py, || self.0.add(Part::job(name, "Python functions", build)))
+        call(py, || self.0.add_unranked(Part::job(name, "Python functions", build)))
     }
 }
 

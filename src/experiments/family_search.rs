@@ -30,7 +30,7 @@ impl<'a> NamedPart<'a> {
     /// The registry's parts of one kind, and then those in the `requested` tables.
     pub fn all(kind: Kind, requested: &[Value], registry: &'a Registry) -> Result<Vec<Self>> {
         let mut parts = Vec::new();
-        for entry in registry.entries(kind) {
+        for entry in registry.entries(kind).filter(|entry| entry.is_ranked) {
             let name = entry.part.name().into();
             parts.push(Self { entry, fixed_keys: Map::new(), name, is_requested: false });
         }

@@ -26,6 +26,8 @@ pub(crate) struct Entry {
     pub part: Part,
     pub library: Option<PathBuf>,
     pub is_builtin: bool,
+    /// Whether plans and comparisons rank it even if their request does not name it.
+    pub is_ranked: bool,
 }
 
 impl Registry {
@@ -34,14 +36,21 @@ impl Registry {
         let transports = [pcdc_memory::part(), pcdc_quic::part(), pcdc_multicast::part()];
         let parts = pcdc_builtin::parts().into_iter().chain(transports);
         Self {
-            entries: parts.map(|part| Entry { part, library: None, is_builtin: true }).collect(),
+            entries: parts
+                .map(|part| Entry { part, library: None, is_builtin: true, is_ranked: true })
+                .collect(),
         }
     }
 
     /// Adds a part. No two parts of one kind may have the same name, but a built-in part that the
     /// first release lacked gives way.
     pub fn add(&mut self, part: Part) -> Result<()> {
-        self.insert(part, None)
+        self.insert(Entry { part, library: None, is_builtin: false, is_ranked: true })
+    }
+
+    /// Adds a part that plans and comparisons rank only where their request names it.
+    pub fn add_unranked(&mut self, part: Part) -> Result<()> {
+        self.insert(Entry { part, library: None, is_builtin: false, is_ranked: false })
     }
 
     /// Adds the parts of a plugin. Loading the same file again does nothing.
@@ -55,7 +64,8 @@ impl Registry {
         }
         let parts = pcdc_sdk::host::load(library)?;
         for part in parts {
-            self.insert(part, Some(library.to_owned()))?;
+            let library = Some(library.to_owned());
+            self.insert(Entry { part, library, is_builtin: false, is_ranked: true })?;
         }
         Ok(())
     }
@@ -65,8 +75,7 @@ impl Registry {
         self.entries.iter().map(|entry| &entry.part)
     }
 
-    fn insert(&mut self, part: Part, library: Option<PathBuf>) -> Result<()> {
-        let entry = Entry { part, library, is_builtin: false };
+    fn insert(&mut self, entry: Entry) -> Result<()> {
         self.entries.retain(|other| !(other.is_namesake(&entry.part) && other.yields_its_name()));
         if let Some(taken) = self.entries.iter().find(|other| other.is_namesake(&entry.part)) {
             return Err(Error::invalid(format!(
