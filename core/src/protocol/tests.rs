@@ -118,13 +118,13 @@ fn join_and_decode(frames: &[Bytes], wanted: &[u32], room: usize) -> Vec<Option<
     let sender = NodeId::from_index(1);
     let room = std::cell::Cell::new(room);
     let take_room = |bytes| room.get().checked_sub(bytes).map(|left| room.set(left)).is_some();
-    let mut joiner = Joiner::default();
+    let mut assembler = SymbolAssembler::default();
     let mut inbox = Inbox::new();
     let mut blocks = Vec::new();
     for frame in frames {
         let frame = SymbolFrame::new(Message::parse(frame.clone()).unwrap()).unwrap();
         let Some(frame) = frame.thinned(|id| wanted.contains(&id)) else { continue };
-        let Joined { rest, whole } = joiner.add(sender, frame, take_room);
+        let Joined { rest, whole } = assembler.add(sender, frame, take_room);
         blocks.extend(whole.as_ref().map(|whole| whole.message.payload.as_ptr()));
         inbox.extend(rest.into_iter().chain(whole).map(|frame| (sender, frame)));
     }

@@ -31,7 +31,7 @@ pub struct Input {
     /// The position at which each batch begins, and then that at which the last one ends. With an
     /// index, each is found when it is first needed.
     borders: Vec<OnceLock<u64>>,
-    /// The most rounds in which a batch has been read. All nodes of a run agree on that number.
+    /// The most portions in which a batch has been read.
     rounds: AtomicUsize,
     header: Option<Header>,
     basis: Basis,

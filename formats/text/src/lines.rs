@@ -81,7 +81,7 @@ fn plain_lines_length(bytes: &[u8]) -> usize {
         end += block.len();
     }
     end += bytes[end..].iter().take_while(|&&byte| !needs_work(byte)).count();
-    // A CR among these bytes is followed by another of them, or by a byte that is no LF.
+    // A CR at the end of these bytes is not the first half of a CR LF.
     memchr::memrchr2(b'\n', b'\r', &bytes[..end]).map_or(0, |last| last + 1)
 }
 

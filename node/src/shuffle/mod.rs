@@ -12,7 +12,9 @@ use crate::mailbox::Mailbox;
 use crate::observer::Observer;
 use crate::prepare::PreparedNode;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use pcdc_core::protocol::{Encoder, Frame, Inbox, Joiner, Ledger, PublicValues, SymbolFrame};
+use pcdc_core::protocol::{
+    Encoder, Frame, Inbox, Ledger, PublicValues, SymbolAssembler, SymbolFrame,
+};
 use pcdc_core::scheme::{Plan, Queries, Stream};
 use pcdc_core::{Error, NodeId, Result};
 use tokio::try_join;
@@ -142,7 +144,7 @@ impl<'a> Shuffle<'a> {
         let mailbox = self.mailbox;
         let store = &self.node.store;
         let mut received = Received::default();
-        let mut joiner = Joiner::default();
+        let mut assembler = SymbolAssembler::default();
         while let Some((sender, frame)) = mailbox.next_symbols(|| ledger.debtors().collect()).await
         {
             if let Err(fault) = ledger.book(sender, &frame) {
@@ -151,7 +153,7 @@ impl<'a> Shuffle<'a> {
             }
             received.bytes += frame.bytes() as u64;
             let Some(frame) = filter.admit(self.queries, sender, frame) else { continue };
-            let joined = joiner.add(sender, frame, |bytes| store.take_room(bytes));
+            let joined = assembler.add(sender, frame, |bytes| store.take_room(bytes));
             if let Some(mut rest) = joined.rest {
                 store.keep(rest.blocks())?;
                 received.inbox.push((sender, rest));

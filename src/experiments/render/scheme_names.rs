@@ -14,7 +14,7 @@ pub fn name_with_privacy(name: &str, privacy: Privacy, functions: usize) -> Stri
     } else if privacy.against != Against::AllPeers {
         format!("{name} (private unless peers collude)")
     } else if privacy.assumption != Assumption::None {
-        format!("{name} (private under Ring-LWE)")
+        format!("{name} (Ring-LWE, unaudited library)")
     } else {
         name.to_owned()
     }

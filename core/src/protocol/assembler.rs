@@ -11,7 +11,7 @@ use foldhash::HashMap;
 
 /// The long symbols that have begun but not ended, each with its sender.
 #[derive(Default)]
-pub struct Joiner {
+pub struct SymbolAssembler {
     open: HashMap<(NodeId, SymbolId), LongSymbol>,
 }
 
@@ -32,7 +32,7 @@ struct LongSymbol {
     is_damaged: bool,
 }
 
-impl Joiner {
+impl SymbolAssembler {
     /// Takes the next frame from `sender`, which a [`Ledger`](super::Ledger) has booked. A long
     /// symbol is joined only if `take_room` grants its length.
     pub fn add(
