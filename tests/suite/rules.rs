@@ -105,6 +105,8 @@ fn senders_are_matched_by_their_labels_and_wrong_ones_are_refused() {
     let with = |senders: Value| json!({ "array": array, "senders": senders }).to_string();
     place.write("r", with(json!({ "0": 2, "1": 2, "2": 1, "3": 1 })));
     assert_eq!(place.run("")["measured"]["communication_load"], 1.0);
+    let pasted = with(json!({ "0": 2.0, "1": "2", "2": 1, "3": 1 }));
+    assert_eq!(place.write("r", format!("```json\r\n{pasted}\r\n```")).run("")["batches"], 2);
     assert_eq!(place.write("r", "* * 1 2\n1 2 * *").run("")["batches"], 2);
     for (text, code, expected) in [
         (with(json!({ "0": 2, "1": 2, "2": 1, "7": 1 })), 2, "\"7\", which is not in the array"),

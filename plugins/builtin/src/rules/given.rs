@@ -101,7 +101,12 @@ fn object_with_senders(text: &str) -> Result<Option<Map<String, Value>>> {
     if !text.contains("\"senders\"") && !text.contains("'senders'") {
         return Ok(None);
     }
-    match serde_json::from_str::<Map<String, Value>>(text) {
+    // Comments and Markdown's fences become empty lines, so that an error has the file's line number.
+    let is_skipped =
+        |line: &str| ["```", "//", "#"].iter().any(|it| line.trim_start().starts_with(it));
+    let lines: Vec<&str> =
+        text.lines().map(|line| if is_skipped(line) { "" } else { line }).collect();
+    match serde_json::from_str::<Map<String, Value>>(&lines.join("\n")) {
         Ok(object) if object.contains_key("array") && object.contains_key("senders") => {
             Ok(Some(object))
         }
@@ -150,11 +155,12 @@ fn name_senders(
             let cause = format!("`senders` has the label {label:?}, which is not in the array");
             return Err(Error::invalid(cause).fix("spell it as the array does, or remove it"));
         };
-        let number = node.as_u64().and_then(|number| usize::try_from(number).ok());
+        // Programs also write the number 2 as 2.0 or as "2".
+        let number = node.to_string().trim_matches('"').trim_end_matches(".0").parse().ok();
         let Some(sender) = number.and_then(|it| NodeId::from_number(it, pcdc_core::limits::NODES))
         else {
             let cause = format!("the sender of {label:?} is {node}, which is no node's number");
-            return Err(Error::invalid(cause).fix("number the nodes from 1, without quotes"));
+            return Err(Error::invalid(cause).fix("number the nodes from 1"));
         };
         extension.name_sender(integer, sender);
     }
