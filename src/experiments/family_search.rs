@@ -5,7 +5,7 @@ use super::render::brief;
 use crate::runner::monitor::Monitor;
 use crate::runner::spec::registry::{Entry, Registry};
 use crate::runner::spec::scheme::{build_pda, closed_shape};
-use pcdc_core::{Config, Error, Family, Kind, Result};
+use pcdc_core::{Config, Error, Family, Key, Kind, Result};
 use serde_json::{Map, Value};
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -93,6 +93,12 @@ impl<'a> NamedPart<'a> {
     ) -> Result<Vec<Config>> {
         let entry = self.entry;
         let base = self.with_fixed_keys(base);
+        if self.is_requested {
+            // A wrong key is an error even at a size for which the part lists no setting.
+            let keys: Vec<Key> =
+                entry.part.keys_for(&base).into_iter().map(Key::optional).collect();
+            entry.blame(|| Key::check(&keys, &base))?;
+        }
         if let Some(largest) = entry.part.search_limit(&base, columns) {
             notes.insert(format!(
                 "{entry} has too many settings to search: those with a key above {largest} are left out"

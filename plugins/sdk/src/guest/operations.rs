@@ -58,6 +58,7 @@ fn build(part: &Part, config: &Config) -> Result<Value> {
         }),
         Instance::Job(job) => json!({
             "format": job.format(),
+            "record_by_record": job.maps_record_by_record(),
             "sample_records": job.sample_records(),
             "object": objects::insert(Object::Job(RwLock::new(job))),
         }),

@@ -18,6 +18,7 @@ pub struct Proxy {
     inner_columns: Option<usize>,
     format: Format,
     sample_records: usize,
+    maps_record_by_record: bool,
     is_emulated: bool,
     survives_losses: bool,
     is_confidential: bool,
@@ -34,6 +35,7 @@ impl Proxy {
             inner_columns: built.get("inner_columns")?,
             format: built.get_or("format", Format::Lines)?,
             sample_records: built.get_or("sample_records", 0)?,
+            maps_record_by_record: built.get_or("record_by_record", false)?,
             is_emulated: built.get_or("emulated", false)?,
             survives_losses: built.get_or("survives_losses", false)?,
             is_confidential: built.get_or("confidential", false)?,
@@ -104,6 +106,10 @@ impl Rule for Proxy {
 impl Job for Proxy {
     fn format(&self) -> Format {
         self.format.clone()
+    }
+
+    fn maps_record_by_record(&self) -> bool {
+        self.maps_record_by_record
     }
 
     fn sample_records(&self) -> usize {
