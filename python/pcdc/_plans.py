@@ -164,7 +164,7 @@ class Plan:
             if scheme.user_parts and scheme.gap is not None:
                 r = scheme.computation_load
                 by_point.setdefault(
-                    (r == 1, scheme.gap, r, scheme.batches, scheme.user_parts), scheme
+                    (r == 1, scheme.gap, scheme.batches, r, scheme.user_parts), scheme
                 )
         return Table(by_point[point] for point in sorted(by_point))
 

@@ -123,6 +123,28 @@ fn nodes_say_what_they_disagree_on() {
 }
 
 #[test]
+fn nodes_notice_an_array_of_the_same_size_with_other_cells() {
+    let place = cluster(2, WORDCOUNT, RENDEZVOUS);
+    // The file stands in for the same entry of another release's atlas.
+    place
+        .sh("pcdc pda show best --columns 2 rows=3 stars=1 --format csv > same && tac same > other")
+        .ok();
+    let with = |inner: &str| {
+        format!(
+            "--set \"scheme={{ kind = 'extended', outer = {{ kind = 'algorithm2', t = 1 }}, inner = {inner} }}\""
+        )
+    };
+    for (file, agrees) in [("same", true), ("other", false)] {
+        let first = start(&place, 1, &with("{ kind = 'best', rows = 3, stars = 1 }"));
+        let second = start(&place, 2, &with(&format!("{{ kind = 'file', path = '{file}' }}")));
+        for ended in [first.wait(), second.wait()] {
+            assert_eq!(ended.code == Some(0), agrees, "{ended:?}");
+            assert_eq!(ended.stderr.contains("checksum"), !agrees, "{ended:?}");
+        }
+    }
+}
+
+#[test]
 fn a_failure_in_a_secret_batch_stays_local_and_unprinted() {
     let rest = format!("run.queries = [[1, 2], [1, 2]]\nplugins = ['{}']", plugin("faulty"));
     let place = cluster(2, "{ kind = 'copy', input = 'in' }", &format!("{RENDEZVOUS}{rest}"));

@@ -59,7 +59,7 @@ impl<'a> Advice<'a> {
         self.front.iter().flat_map(|&schemes| schemes).find(|scheme| scheme.has_part(name))
     }
 
-    /// The scheme with that part which is nearest to the private optimum, and then has the lowest r.
+    /// The scheme with that part which is nearest to the private optimum, and then has the fewest batches.
     /// It prefers those in which a family has K or Q columns, which are the sizes that were asked for.
     pub fn nearest_to_optimum(&self, name: &str) -> Option<&'a PlannedScheme> {
         let with_part = self.ranking.private.iter().filter(|scheme| scheme.has_part(name));
@@ -72,6 +72,7 @@ impl<'a> Advice<'a> {
             by_size
                 .then(by_use)
                 .then(a_ratio.total_cmp(b_ratio))
+                .then_with(|| a.loads.batches.cmp(&b.loads.batches))
                 .then_with(|| a.loads.computation.cmp(&b.loads.computation))
         });
         nearest.map(|(_, scheme)| scheme)
