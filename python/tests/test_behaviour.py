@@ -19,8 +19,23 @@ SLOW_RUN = """{
 }"""
 
 
-def python(code, **options):
-    return subprocess.Popen([sys.executable, "-c", f"import pcdc\n{code}"], text=True, **options)
+@pytest.fixture
+def python():
+    """Starts Python on some code, until the test ends."""
+    processes = []
+
+    def popen(code, **options):
+        # A test run in the background inherits that Ctrl-C is ignored.
+        start = "import pcdc, signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        processes.append(
+            subprocess.Popen([sys.executable, "-c", start + code], text=True, **options)
+        )
+        return processes[-1]
+
+    yield popen
+    for process in processes:
+        process.kill()
+        process.wait()
 
 
 @pytest.mark.parametrize(
@@ -28,10 +43,10 @@ def python(code, **options):
     [
         "pcdc.search(15, 14, 5, seconds=1000, progress=True)",
         f"pcdc.run({SLOW_RUN}, progress=True)",
-        "pcdc.plan(nodes=range(100, 1000), progress=True)",
+        "pcdc.plan(nodes=range(17, 1000), progress=True)",
     ],
 )
-def test_a_long_call_shows_progress_and_stops_on_ctrl_c(call):
+def test_a_long_call_shows_progress_and_stops_on_ctrl_c(python, call):
     code = f"""
 try:
     {call}
@@ -45,7 +60,7 @@ except KeyboardInterrupt as interrupt:
     assert process.communicate(timeout=120)[0] == "stopped 5 3\n"
 
 
-def test_ctrl_c_reaches_a_function_that_never_returns():
+def test_ctrl_c_reaches_a_function_that_never_returns(python):
     code = "def endless(columns):\n  print(flush=True)\n  while True: pass\npcdc.plan(nodes=3, families=[endless])"
     process = python(code, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     process.stdout.readline()
@@ -63,7 +78,7 @@ def test_other_threads_run_during_a_long_call():
     assert turns > 10
 
 
-def test_a_forked_process_searches_and_is_told_why_it_cannot_run():
+def test_a_forked_process_searches_and_is_told_why_it_cannot_run(python):
     code = """
 import os
 manifest = {"nodes": 2, "functions": 2, "scheme": {"kind": "construction1", "r": 1}, "job": {"kind": "synthetic", "value_bytes": 1}}
@@ -80,7 +95,7 @@ os.wait()
     assert "pcdc.Error: this process was forked" in errors
 
 
-def test_numpy_and_pandas_are_optional():
+def test_numpy_and_pandas_are_optional(python):
     code = """
 import sys
 assert not {"numpy", "pandas"} & set(sys.modules)
@@ -107,7 +122,7 @@ def test_everything_has_a_docstring_whose_examples_hold():
     assert runner.tries > 8
 
 
-def test_the_manuals_examples_run():
+def test_the_manuals_examples_run(python):
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
     plugins = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", plugins.split("\n## ")[1] + page, re.DOTALL)
@@ -115,7 +130,7 @@ def test_the_manuals_examples_run():
     assert "red\\t2" in output.splitlines()[-1]
 
 
-def test_the_process_ends_cleanly_after_a_job_has_failed():
+def test_the_process_ends_cleanly_after_a_job_has_failed(python):
     Path("in.txt").write_text("line\n" * 100)
     code = """
 import pandas
